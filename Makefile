@@ -1,0 +1,47 @@
+PYTHON ?= python3
+BIN := .venv/bin
+UV := $(shell command -v uv)
+INSTALL := $(if $(UV),$(UV) pip install --quiet --python $(BIN)/python,$(BIN)/python -m pip install --quiet)
+
+.PHONY: demo test lint bench soak clean
+
+demo: .venv/run.stamp
+	@$(BIN)/daqd demo $(ARGS)
+
+# Most tests wait on other processes, so more workers than cores pay off.
+test: .venv/dev.stamp
+	$(BIN)/pytest -q -n 4 $(ARGS)
+
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/dev.stamp
+	$(BIN)/python -m benchmarks $(ARGS)
+
+soak: .venv/dev.stamp
+	$(BIN)/python -m tests.soak $(ARGS)
+
+clean:
+	rm -rf .venv dist
+
+.venv/python.stamp:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "daqd needs Python 3.11 or later: try make PYTHON=python3.11")'
+	@# Debian's Python has no ensurepip without python3-venv; its own pip can seed the venv instead.
+	@$(if $(UV),$(UV) venv --quiet --allow-existing --python $(PYTHON) .venv,\
+	  $(PYTHON) -m venv .venv >/dev/null 2>&1 \
+	  || { $(PYTHON) -m venv --without-pip .venv && $(PYTHON) -m pip --python $(BIN)/python install --quiet pip; } \
+	  || { echo "$(PYTHON) has neither venv nor pip: install one of them, or uv" >&2; exit 1; })
+	@touch $@
+
+.venv/run.stamp: .venv/python.stamp pyproject.toml
+	@echo "Installing daqd into .venv" >&2
+	@$(INSTALL) -e .
+	@touch $@
+
+.venv/dev.stamp: .venv/python.stamp pyproject.toml
+	@echo "Installing daqd and its test tools into .venv" >&2
+	@$(INSTALL) -e '.[dev]'
+	@touch $@ .venv/run.stamp

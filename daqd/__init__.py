@@ -1,0 +1,1 @@
+"""Unattended temperature logging from scanning multimeters."""

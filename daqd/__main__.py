@@ -1,0 +1,3 @@
+from daqd.cli import main
+
+main()

@@ -1,0 +1,59 @@
+"""The command line. Each command is the `command` function of the module with its name.
+
+Those modules import what is heavy inside the function, so that `--help` stays quick.
+"""
+
+import importlib
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from daqd.errors import DaqdError
+
+_COMMANDS_PACKAGE = "daqd.cli.commands"
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"daqd {version('daqd')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Log thermocouples, RTDs and thermistors from a scanner, to SQLite and MQTT.
+
+    Example: daqd demo --for 20s
+    """
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback()(_root)
+    for found in pkgutil.iter_modules(importlib.import_module(_COMMANDS_PACKAGE).__path__):
+        module = importlib.import_module(f"{_COMMANDS_PACKAGE}.{found.name}")
+        settings = getattr(module, "CONTEXT_SETTINGS", None)
+        app.command(found.name.rstrip("_"), context_settings=settings)(module.command)
+    return app
+
+
+def main() -> None:
+    # daqd does no linear algebra, and idle BLAS threads cost start-up time and memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app()(prog_name="daqd")
+    except DaqdError as error:
+        print(f"daqd: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"daqd: {where}{error.strerror or error}", file=sys.stderr)
+        sys.exit(1)

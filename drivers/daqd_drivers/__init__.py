@@ -1,0 +1,1 @@
+"""Instrument drivers: commands out, raw volts and ohms back."""

@@ -1,0 +1,172 @@
+"""The instrument interface. What an instrument can do is told by its type, never by its model.
+
+A driver builds commands and parses replies. Retries, logging and scheduling are its caller's.
+A driver is used from one thread, and is made anew for each connection.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Generic, Literal, Protocol, TypeVar
+
+from daqd_drivers.options import LinkOptions
+from daqd_drivers.plan import Column, Drained, Input, Plan, RawBlock
+
+OptionsT = TypeVar("OptionsT", bound=LinkOptions)
+
+
+class Host(Protocol):
+    """What the caller lends a driver."""
+
+    memory: dict[str, float]  # outlives the driver, for policies that span connections
+
+    def monotonic(self) -> float: ...
+
+    def pause(self, seconds: float) -> None:
+        """Waits, and counts as progress. Raises `Cancelled`, so call it at least every 0.5 s."""
+
+    def report(self, kind: str, message: str) -> None:
+        """Records an event that the user should find in the record."""
+
+    def trace(self, direction: Literal[">", "<"], data: bytes) -> None: ...
+
+
+@dataclass(frozen=True)
+class Identity:
+    model: str
+    serial: str  # empty where the instrument has none
+    reply: str  # to *IDN?
+    modules: Mapping[int, str]  # by slot or first channel; empty places are left out
+
+
+@dataclass(frozen=True)
+class Objection:
+    """Why a plan cannot run, as far as can be told without the instrument."""
+
+    message: str
+    plan: str | None = None
+    input: int | None = None
+    key: str | None = None  # of the channel if `input` is set, else the scan, else the instrument
+
+
+@dataclass(frozen=True)
+class Estimate:
+    scan_s: float  # one scan with its checks, commands and wire time included
+    closures_per_scan: int  # of the busiest relay; 0 where nothing wears
+    relay_life_closures: float = 0.0
+    notes: tuple[str, ...] = ()  # what the checks cost, for `daqd check`
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One term of the instrument's specification: a ± bound, in the column's own unit."""
+
+    name: str
+    bound: float
+    verified: bool  # False where the figure has not been checked against the maker's own table
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One assumption, tried on the instrument. `holds` is None where it could not be tried."""
+
+    topic: str
+    assumed: str
+    seen: str
+    holds: bool | None
+
+
+@dataclass(frozen=True)
+class Wired:
+    """An input that has something on it. What could not be measured is None."""
+
+    input: int
+    volts: float | None
+    ohms: float | None
+    four_wire: bool = False
+
+
+class Instrument(ABC, Generic[OptionsT]):
+    Options: ClassVar[type[LinkOptions]]
+    models: ClassVar[tuple[str, ...]]  # second fields of *IDN? that this driver serves
+
+    def __init__(self, options: OptionsT, host: Host) -> None:
+        """Touches no instrument."""
+        self.options = options
+        self.host = host
+
+    @abstractmethod
+    def objections(self, plans: Sequence[Plan]) -> list[Objection]:
+        """Everything that is wrong with these plans. The caller judges periods by `estimate`."""
+
+    @abstractmethod
+    def columns(self, plan: Plan) -> tuple[Column, ...]:
+        """The layout of this plan's raw blocks: its inputs in order, then any block sensors."""
+
+    @abstractmethod
+    def estimate(self, plan: Plan) -> Estimate: ...
+
+    @abstractmethod
+    def limits(
+        self, plan: Plan, column: int, value: float, modules: Mapping[int, str]
+    ) -> list[Limit]:
+        """The specification for this reading, on the range that it was taken on."""
+
+    @abstractmethod
+    def connect(self) -> Identity:
+        """Opens the link, flushes and identifies. It changes nothing on the instrument."""
+
+    @abstractmethod
+    def configure(self, plans: Sequence[Plan]) -> None:
+        """Checks the plans against the modules and sets up. Outputs stay as they are."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Lets go within a second, from any state, without raising. A buffered scan runs on."""
+
+    @abstractmethod
+    def selftest(self, plans: Sequence[Plan]) -> Iterator[Finding]:
+        """After `connect`. Moves no output, stores no calibration and erases no readings."""
+
+    @abstractmethod
+    def survey(self, disturb: bool) -> list[Wired]:
+        """After `connect`. Refuses to stop a scan or erase readings, unless `disturb`."""
+
+
+class HostPaced(ABC):
+    @abstractmethod
+    def scan(self, plan: Plan, open_check: bool) -> RawBlock:
+        """Takes one scan now."""
+
+
+class SelfPaced(ABC):
+    @abstractmethod
+    def start(self) -> None:
+        """Starts the configured plans, or rejoins them where they are still running."""
+
+    @abstractmethod
+    def drain(self) -> Drained:
+        """Takes what has accumulated, without waiting for more, and runs any check that is due."""
+
+    @abstractmethod
+    def stop(self) -> Drained:
+        """The last drain, within a second. A buffered scan runs on, for the next `start`."""
+
+
+class MeasuresLoops(ABC):
+    @abstractmethod
+    def loop_ohms(self, inputs: Sequence[Input]) -> dict[int, float]:
+        """Offset-compensated resistance by input, between host-paced scans; inf where open."""
+
+    @abstractmethod
+    def loop_time_s(self, inputs: Sequence[Input]) -> float: ...
+
+
+class Switches(ABC):
+    @abstractmethod
+    def output_objection(self, output: int, bit: int | None) -> str | None:
+        """Why this cannot be an output. After `connect`, the installed modules count too."""
+
+    @abstractmethod
+    def switch(self, output: int, bit: int | None, closed: bool) -> None:
+        """Sets a relay, or a bit of a digital port. It works after `Cancelled` too."""

@@ -1,0 +1,1 @@
+"""Real parts for tests: the simulator, brokers and the daemon as processes."""
