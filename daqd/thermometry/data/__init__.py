@@ -1,0 +1,1 @@
+"""Published constants, and nothing that computes."""

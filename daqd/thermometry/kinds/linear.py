@@ -1,0 +1,102 @@
+"""Sensors whose signal is a straight line: IC sensors, transmitters and the like."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daqd.thermometry.arrays import Floats, Values
+from daqd.thermometry.base import SCALE, Sensor
+from daqd.thermometry.spec import Choice, Number, Spec, refuse
+from daqd.thermometry.transducer import LOOP_BROKEN_AMPS, SHUNT, loop_volts
+from daqd.thermometry.units import ZERO_CELSIUS_K
+
+_LOWEST = Number("The lowest temperature, in °C.", required=True, above=-ZERO_CELSIUS_K)
+_HIGHEST = Number("The highest temperature, in °C.", required=True, above=-ZERO_CELSIUS_K, most=1e4)
+
+
+class _Line(Sensor):
+    _open_below = -np.inf
+
+    def __init__(
+        self, spec: Spec, slope: float, at_zero_c: float, t_min_c: float, t_max_c: float
+    ) -> None:
+        self._per_c, self._at_zero_c = slope, at_zero_c
+        super().__init__(spec, t_min_c, t_max_c)
+
+    def _signal(self, t_c: Floats) -> Floats:
+        return self._at_zero_c + self._per_c * t_c
+
+    def _temperature(self, signal: Floats) -> Floats:
+        return (signal - self._at_zero_c) / self._per_c
+
+    def is_open(self, signal: float | Values) -> NDArray[np.bool_]:
+        return np.asarray(np.isfinite(signal) & np.less(signal, self._open_below))
+
+
+class Linear(_Line):
+    """Any straight line: signal = offset + slope × °C."""
+
+    _kind = "linear"
+    _keys = {
+        "slope": Number("Volts or ohms per °C.", required=True),
+        "offset": Number("The signal at 0 °C.", default=0.0),
+        "signal": Choice("What is measured.", default="V", choices=("V", "ohm")),
+        "t_min": _LOWEST,
+        "t_max": _HIGHEST,
+        "scale": SCALE,
+    }
+    family = "linear"
+    source = "a straight line"
+
+    def __init__(self, spec: Spec) -> None:
+        if spec["slope"] == 0:
+            refuse("slope", "must not be zero")
+        self.signal_unit = spec["signal"]
+        super().__init__(spec, spec["slope"], spec["offset"], spec["t_min"], spec["t_max"])
+
+
+class IntegratedCircuit(_Line):
+    """An IC sensor. Its range is -55 to 150 °C unless t_min and t_max say otherwise."""
+
+    _kind = "ic"
+    _keys = {
+        "output": Choice("What it gives.", required=True, choices=("1uA/K", "10mV/K", "10mV/C")),
+        "shunt": SHUNT,
+    }
+    _built_in = {"10mV/K": {"output": "10mV/K"}, "10mV/C": {"output": "10mV/C"}}
+    family = "ic"
+    source = "nominal output"
+
+    def __init__(self, spec: Spec) -> None:
+        is_current = spec["output"] == "1uA/K"
+        if is_current != ("shunt" in spec):
+            refuse("shunt", f"is required. {SHUNT.help}" if is_current else "is only for 1uA/K")
+        slope = 1e-6 * spec["shunt"] if is_current else 0.01
+        t_min_c, t_max_c = spec.get("t_min", -55.0), spec.get("t_max", 150.0)
+        at_zero_c = 0.0
+        if spec["output"] != "10mV/C":
+            at_zero_c = slope * ZERO_CELSIUS_K
+            self._open_below = (at_zero_c + slope * t_min_c) / 10
+        super().__init__(spec, slope, at_zero_c, t_min_c, t_max_c)
+
+
+class Transmitter(_Line):
+    """A 4–20 mA temperature transmitter, read across a shunt."""
+
+    _kind = "transmitter"
+    _keys = {
+        "shunt": Number(SHUNT.help, required=True, above=0),
+        "at_4ma": Number("The temperature at 4 mA, in °C.", required=True, above=-ZERO_CELSIUS_K),
+        "at_20ma": Number("The temperature at 20 mA, in °C.", required=True, above=-ZERO_CELSIUS_K),
+    }
+    family = "transmitter"
+    source = "4–20 mA"
+
+    def __init__(self, spec: Spec) -> None:
+        if spec["at_4ma"] == spec["at_20ma"]:
+            refuse("at_20ma", "must differ from at_4ma")
+        low_volts, high_volts = loop_volts(spec["shunt"])
+        slope = (high_volts - low_volts) / (spec["at_20ma"] - spec["at_4ma"])
+        at_zero_c = low_volts - slope * spec["at_4ma"]
+        self._open_below = LOOP_BROKEN_AMPS * spec["shunt"]
+        t_min_c, t_max_c = sorted([spec["at_4ma"], spec["at_20ma"]])
+        super().__init__(spec, slope, at_zero_c, t_min_c, t_max_c)
