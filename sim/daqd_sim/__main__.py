@@ -1,0 +1,3 @@
+from daqd_sim.cli import main
+
+raise SystemExit(main())

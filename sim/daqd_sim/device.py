@@ -1,0 +1,147 @@
+"""The base of every instrument model: IEEE 488.2, and the hooks that the bench calls."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
+
+from daqd_sim.bench.inputs import Input
+from daqd_sim.bench.table import Table
+from daqd_sim.rig import Rig
+from daqd_sim.scpi import CommandTree, Reply, ScpiError, Status, integer
+from daqd_sim.scpi.status import OPERATION_COMPLETE
+from daqd_sim.scpi.syntax import parse
+
+
+class Device(ABC):
+    """A model adds its handlers to `commands` in `__init__`; `power_on` follows."""
+
+    transports: ClassVar[tuple[str, ...]]  # the first is the default
+    default_address: ClassVar[tuple[int, ...]]
+    default_slots: ClassVar[Mapping[int, str]]
+    slot_numbers: ClassVar[Sequence[int]]
+    error_depth: ClassVar[int]
+    error_texts: ClassVar[Mapping[int, str]] = {}
+    input_overflow_error: ClassVar[int] = -363
+    command_s: ClassVar[float]  # what every command takes, at the least
+    keeps_unread_reply: ClassVar[bool] = False  # on GPIB, when a newer one interrupts it
+
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.status = Status(self.error_depth, self.error_texts, rig.errors.append)
+        self.link_kind = ""  # of the message being executed: "serial", "socket" or "gpib"
+        self.blocked = False  # whether that message is in `until`
+        self._changed = asyncio.Event()
+        self._completion_wanted = False
+        self._replies: list[bytes] = []
+        self.commands = CommandTree()
+        self.commands.add(self.status.commands())
+        self.commands.add(
+            {
+                "*CLS": self._clear_status,
+                "*IDN?": self.identity,
+                "*OPC": self._flag_completion,
+                "*OPC?": self._answer_completion,
+                "*STB?": lambda: integer(self.status.byte(message_ready=bool(self._replies))),
+                "*TRG": self.trigger,
+                "*WAI": lambda: self.until(self.is_idle),
+            }
+        )
+
+    @classmethod
+    @abstractmethod
+    def fit_slots(
+        cls, inputs: Mapping[int, Input], outputs: Sequence[int], ports: Sequence[int]
+    ) -> dict[int, str]:
+        """The modules for `slots = "auto"`."""
+
+    @classmethod
+    @abstractmethod
+    def read_options(
+        cls, table: Table, slots: Mapping[int, str], inputs: Mapping[int, Input]
+    ) -> Any:
+        """Reads the model's own bench keys for `Setup.options`, and notes what does not fit."""
+
+    @abstractmethod
+    def block_position(self, number: int) -> float:
+        """Where an input's terminals lie along their block, from -0.5 to 0.5."""
+
+    @abstractmethod
+    def identity(self) -> str: ...
+
+    @abstractmethod
+    def is_idle(self) -> bool:
+        """Whether *OPC? would answer now."""
+
+    @abstractmethod
+    def power_on(self) -> None:
+        """The status registers have just been set as at power-on. The modules may have changed."""
+
+    @abstractmethod
+    def power_off(self) -> None:
+        """Ends all background work."""
+
+    @abstractmethod
+    def clear(self) -> None:
+        """The model's part of a device clear; the buffers are already empty."""
+
+    @abstractmethod
+    def trigger(self) -> None:
+        """*TRG, or the bus's trigger. May raise ScpiError."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Any]:
+        """The model's part of the side channel's state line."""
+
+    def catch_up(self) -> None:  # noqa: B027
+        """For a model that works lazily: called before each command, poll, patch and state."""
+
+    def notify(self) -> None:
+        """Says that something changed which `until` or *OPC may be waiting for."""
+        self._changed.set()
+        if self._completion_wanted and self.is_idle():
+            self._completion_wanted = False
+            self.status.standard.pulse(OPERATION_COMPLETE)
+
+    async def until(self, condition: Callable[[], bool]) -> None:
+        """Blocks a command, and all behind it. A device clear cancels the wait."""
+        self.blocked = True
+        try:
+            while not condition():
+                self._changed.clear()
+                await self._changed.wait()
+        finally:
+            self.blocked = False
+
+    async def execute(self, message: bytes, link_kind: str) -> bytes | None:
+        """Runs a program message, and returns its replies, joined but not terminated."""
+        self.link_kind = link_kind
+        self._replies = replies = []
+        try:
+            for command in parse(message):
+                await self.rig.clock.spend(self.command_s)
+                self.catch_up()
+                reply: Reply = None
+                try:
+                    reply = await self.commands.run(command)
+                except ScpiError as error:
+                    if error.ends_message:
+                        raise
+                    self.status.error(error.number, error.text)
+                if reply is not None:
+                    replies.append(reply.encode("latin-1") if isinstance(reply, str) else reply)
+        except ScpiError as error:
+            self.status.error(error.number, error.text)
+        return b";".join(replies) if replies else None
+
+    def _clear_status(self) -> None:
+        self.status.clear()
+        self._completion_wanted = False
+
+    def _flag_completion(self) -> None:
+        self._completion_wanted = True
+        self.notify()
+
+    async def _answer_completion(self) -> str:
+        await self.until(self.is_idle)
+        return "1"

@@ -1,0 +1,139 @@
+"""One conversation with an instrument, as a transport sees it. Link faults act here."""
+
+import asyncio
+from collections import deque
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from daqd_sim.clock import now_s, sleep_until
+from daqd_sim.garble import garble
+from daqd_sim.scpi.framing import Framer
+
+if TYPE_CHECKING:
+    from daqd_sim.station import Station
+
+_LONGEST_MESSAGE = 1 << 20
+_PIECE_S = 0.02  # a slow link delivers a long reply in pieces, each this long in real time
+
+
+@dataclass
+class Message:
+    text: bytes
+    link: "Link"
+    arrival_s: float  # when its last byte is off the wire
+
+
+@dataclass
+class _Reply:
+    data: bytes
+    ready_s: float
+    sent: int = 0
+
+
+class Link:
+    def __init__(self, station: "Station", kind: str) -> None:
+        self.kind = kind  # "serial", "socket" or "gpib"
+        self.handshake = True  # whether the host pauses when the input buffer is full
+        self.closed = False
+        self._station = station
+        self._framer = Framer(has_end=kind == "gpib")
+        self._replies: deque[_Reply] = deque()
+        self._replied = asyncio.Event()
+        self._inbound_free_s = 0.0
+
+    def write(self, data: bytes, end: bool = False) -> None:
+        """Bytes from the host; `end` is GPIB's END on the last of them. Never blocks."""
+        if not self._station.listening:
+            return
+        for text in self._framer.feed(data, end):
+            wire_s = self._wire_s(len(text) + 1)
+            self._inbound_free_s = max(self._inbound_free_s, now_s()) + wire_s
+            self._station.receive(Message(text, self, self._inbound_free_s))
+        if len(self._framer.pending) > _LONGEST_MESSAGE:
+            self._framer.pending.clear()
+            self._station.overflow()
+
+    async def read(self, limit: int = 1 << 20, stop: int | None = None) -> tuple[bytes, bool]:
+        """Waits for the next piece of a reply; says too whether it is the last (END).
+
+        A piece ends after `limit` bytes or the byte `stop`, and sooner on a slow link.
+        Cancelling a read, as a timeout does, loses nothing.
+        """
+        rig = self._station.rig
+        while True:
+            while not self._replies:
+                self._replied.clear()
+                await self._replied.wait()
+            reply = self._replies[0]
+            bytes_per_s = rig.setup.bytes_per_s * rig.clock.speed
+            start = reply.sent
+            end = min(start + int(min(limit, bytes_per_s * _PIECE_S + 1)), len(reply.data))
+            if stop is not None:
+                end = reply.data.find(stop, start, end) + 1 or end
+            if self.kind == "gpib":  # nothing moves on the bus until the host asks
+                reply.ready_s = max(reply.ready_s, now_s() - _PIECE_S * bool(start))
+            await sleep_until(reply.ready_s + (end - start) / bytes_per_s)
+            if self._replies and self._replies[0] is reply and reply.sent == start:
+                break
+        reply.ready_s += self._wire_s(end - start)
+        reply.sent = end
+        if last := end == len(reply.data):
+            self._replies.popleft()
+            if self._replies:
+                self._replies[0].ready_s = max(self._replies[0].ready_s, reply.ready_s)
+        return reply.data[start:end], last
+
+    def read_timed_out(self) -> None:
+        """The host gave up reading. On GPIB that is an error if it had asked nothing."""
+        if self._station.listening and not self._replies and not self._station.busy:
+            self._station.device.status.error(-420)
+
+    def clear(self) -> None:
+        """Device clear."""
+        if self._station.listening:
+            self._station.clear()
+
+    def trigger(self) -> None:
+        """The bus's trigger, which waits its turn behind earlier messages."""
+        if self._station.listening:
+            self._station.receive(Message(b"*TRG", self, now_s()))
+
+    def status_byte(self) -> int | None:
+        """A serial poll; None if the instrument cannot be heard."""
+        if not self._station.audible:
+            return None
+        device = self._station.device
+        device.catch_up()
+        ready = bool(self._replies) and self._replies[0].ready_s <= now_s()
+        return device.status.byte(message_ready=ready)
+
+    def close(self) -> None:
+        """The host has gone. What it sent is still executed, but nothing waits on its behalf."""
+        self.closed = True
+        self._station.disconnect(self)
+
+    @property
+    def has_reply(self) -> bool:
+        return bool(self._replies)
+
+    def send(self, data: bytes) -> None:
+        """A reply from the instrument."""
+        setup = self._station.rig.setup
+        if self.closed or not self._station.audible:
+            return
+        data += b"\r\n" if self.kind == "serial" else b"\n"
+        if setup.link == "garbled":
+            data = garble(data, self._station.chance, break_syntax=setup.garble == "syntax")
+        self._replies.append(_Reply(data, now_s() + setup.reply_delay_s))
+        self._replied.set()
+
+    def drop_replies(self) -> None:
+        self._replies.clear()
+
+    def drop_input(self) -> None:
+        self._framer.pending.clear()
+        self._inbound_free_s = 0.0
+
+    def _wire_s(self, length: int) -> float:
+        rig = self._station.rig
+        return rig.clock.charge(length / rig.setup.bytes_per_s, "wire")

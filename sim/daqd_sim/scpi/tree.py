@@ -1,0 +1,89 @@
+"""The commands that an instrument knows, by every spelling."""
+
+import inspect
+import re
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import TypeAlias
+
+from daqd_sim.scpi.errors import ScpiError
+from daqd_sim.scpi.params import short_form
+from daqd_sim.scpi.replies import Reply
+from daqd_sim.scpi.syntax import Command
+
+Handler: TypeAlias = Callable[..., Reply | Awaitable[Reply]]
+
+_NODE = re.compile(r"(\[?):?([*\w]+):?\]?")
+
+
+@dataclass
+class _Entry:
+    handler: Handler
+
+    @cached_property
+    def signature(self) -> inspect.Signature:
+        return inspect.signature(self.handler)
+
+
+@dataclass
+class _Node:
+    children: dict[str, "_Node"] = field(default_factory=dict)
+    entries: dict[bool, _Entry] = field(default_factory=dict)  # by whether it is the query
+
+
+class CommandTree:
+    """Handlers by pattern, written as in a manual: `[SENSe:]VOLTage[:DC]:NPLCycles?`.
+
+    A handler gets one Param for each parameter, and its signature says how many it takes. If it
+    has a parameter named `channels`, a final channel list goes there. It may be a coroutine.
+    """
+
+    def __init__(self) -> None:
+        self._root = _Node()
+
+    def add(self, handlers: Mapping[str, Handler]) -> None:
+        """A later handler replaces an earlier one of the same pattern."""
+        for pattern, handler in handlers.items():
+            entry = _Entry(handler)
+            for mnemonics in _spellings(pattern):
+                node = self._root
+                for mnemonic in mnemonics:
+                    short = short_form(mnemonic)
+                    child = node.children.get(short) or _Node()
+                    node.children[short] = node.children[mnemonic.upper()] = child
+                    node = child
+                node.entries[pattern.endswith("?")] = entry
+
+    async def run(self, command: Command) -> Reply:
+        entry = self._find(command)
+        params = list(command.params)
+        named = {}
+        if "channels" in entry.signature.parameters and params and params[-1].is_channel_list:
+            named["channels"] = params.pop().channels()
+        try:
+            entry.signature.bind_partial(*params, **named)
+        except TypeError:
+            raise ScpiError(-108) from None
+        try:
+            entry.signature.bind(*params, **named)
+        except TypeError:
+            raise ScpiError(-109) from None
+        reply = entry.handler(*params, **named)
+        return await reply if inspect.isawaitable(reply) else reply
+
+    def _find(self, command: Command) -> _Entry:
+        try:
+            node = self._root
+            for name in command.nodes:
+                node = node.children[name]
+            return node.entries[command.query]
+        except KeyError:
+            raise ScpiError(-113) from None
+
+
+def _spellings(pattern: str) -> Iterator[list[str]]:
+    options = [(name, "") if bracket else (name,) for bracket, name in _NODE.findall(pattern)]
+    for names in product(*options):
+        yield [name for name in names if name]

@@ -1,0 +1,125 @@
+"""The physics of the bench: what an instrument finds between the terminals of each input.
+
+Every method takes one time or an array of times. A quantity that does not change comes back as a
+float either way, so results are to be broadcast.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from daqd_sim.bench.inputs import ABSOLUTE_ZERO_C, Input
+from daqd_sim.bench.profiles import Curve, Heater, Profile, Values
+from daqd_sim.bench.setup import Setup
+
+_LOOP_STATED_AT_C = 20.0
+_FLOATING_VOLTS = 3e-6
+# Steinhart-Hart coefficients of the 5 kΩ thermistor on HP's terminal modules.
+_BLOCK_A, _BLOCK_B, _BLOCK_C = 1.28463e-3, 2.3625e-4, 9.2697e-8
+
+
+class Terminals(NamedTuple):
+    """The Thévenin equivalent of an input."""
+
+    emf_volts: Values
+    ohms: Values  # as four wires see it; infinite when open
+    leads_ohms: Values = 0.0  # both leads together, which two wires see as well
+    open: bool = False
+
+
+# Nearly no volts: as a thermocouple, that passes for the block's temperature.
+_OPEN = Terminals(_FLOATING_VOLTS, math.inf, open=True)
+
+
+class Wiring:
+    def __init__(self, setup: Callable[[], Setup], position: Callable[[int], float]) -> None:
+        self._setup = setup
+        self._position = position
+        self._outputs: dict[int, int] = {}
+        self._heat: dict[Heater, tuple[float, float]] = {}  # time and value at the last switching
+
+    def block_c(self, time_s: Values, number: int | None = None) -> Values:
+        """The temperature of the block: at its middle, or at an input's terminals."""
+        setup = self._setup()
+        middle_c = self.value(setup.block_c, time_s)
+        if number is None:
+            return middle_c
+        return middle_c + self.value(setup.block_gradient_k, time_s) * self._position(number)
+
+    def terminals(self, number: int, time_s: Values) -> Terminals:
+        inputs = self._setup().inputs
+        wired = inputs.get(number)
+        if wired is None:
+            return _OPEN
+        thermal_volts = self.value(wired.thermal_emf_volts, time_s)
+        if wired.shorted:
+            return Terminals(thermal_volts, 0.0)
+        if wired.open or wired.kind == "nothing":
+            return _OPEN
+        if wired.kind == "same_as":
+            return self.terminals(wired.other, time_s)
+        if wired.kind == "leads_of":
+            other = inputs.get(wired.other)
+            if other is None:
+                return _OPEN
+            return Terminals(thermal_volts, 0.0, 2 * self.value(other.lead_ohms, time_s))
+        emf_volts, ohms = self._source(number, wired, time_s)
+        return Terminals(emf_volts + thermal_volts, ohms, 2 * self.value(wired.lead_ohms, time_s))
+
+    def value(self, profile: Profile, time_s: Values) -> Values:
+        if isinstance(profile, Curve):
+            return profile.at(time_s)
+        if not isinstance(profile, Heater):
+            return profile
+        start_s, start = self._heat.get(profile, (profile.since_s, profile.off))
+        on = self._outputs.get(profile.output, 0) >> profile.bit & 1
+        target = profile.on if on else profile.off
+        age_s = np.maximum(time_s - start_s, 0.0)
+        heat: Values = target + (start - target) * np.exp(-age_s / profile.time_constant_s)
+        return heat
+
+    def drive(self, output: int, level: int, time_s: float) -> None:
+        """Tells heaters that a relay (0 or 1) or a digital port (a byte) has changed."""
+        setup = self._setup()
+        profiles = [setup.block_c]
+        for wired in setup.inputs.values():
+            profiles += [wired.temperature_c, wired.value]
+        self._heat = {
+            profile: (time_s, float(self.value(profile, time_s)))
+            for profile in profiles
+            if isinstance(profile, Heater)
+        }
+        self._outputs[output] = level
+
+    def _source(self, number: int, wired: Input, time_s: Values) -> tuple[Values, Values]:
+        if wired.kind == "block":
+            return 0.0, _thermistor_ohms(self.block_c(time_s))
+        if wired.kind == "ohms":
+            return 0.0, self.value(wired.value, time_s)
+        loop_ohms = self.value(wired.loop_ohms, time_s)
+        if wired.sensor is None:
+            return self.value(wired.value, time_s), loop_ohms
+        if wired.short:
+            tip_c = self.value(wired.short.temperature_c, time_s)
+            loop_ohms = self.value(wired.short.loop_ohms, time_s)
+        else:
+            tip_c = self.value(wired.temperature_c, time_s)
+            loop_ohms = loop_ohms * (1 + wired.loop_tempco * (tip_c - _LOOP_STATED_AT_C))
+        signal = wired.sensor.signal(tip_c)
+        if wired.sensor.signal_unit != "V":
+            return 0.0, loop_ohms if wired.short else signal
+        if wired.sensor.family != "thermocouple":
+            return signal, loop_ohms
+        if wired.reference_c is None:
+            return signal - wired.sensor.signal(self.block_c(time_s, number)), loop_ohms
+        return signal - wired.sensor.signal(self.value(wired.reference_c, time_s)), loop_ohms
+
+
+def _thermistor_ohms(temperature_c: Values) -> Values:
+    """Steinhart-Hart, solved for R by Cardano's formula."""
+    half = (_BLOCK_A - 1 / (temperature_c - ABSOLUTE_ZERO_C)) / (2 * _BLOCK_C)
+    root = np.sqrt((_BLOCK_B / (3 * _BLOCK_C)) ** 3 + half**2)
+    ohms: Values = np.exp(np.cbrt(root - half) - np.cbrt(root + half))
+    return ohms
