@@ -1,0 +1,107 @@
+"""How long a scan takes, and what each choice costs, in words for `daqd check`."""
+
+from collections.abc import Iterator
+
+from daqd_drivers.e1419a import layout
+from daqd_drivers.e1419a.calibration import WARM_UP_S
+from daqd_drivers.e1419a.detection import DIRECT_RECOVERY_S, FILTERED_RECOVERY_S, FILTERED_RISE_S
+from daqd_drivers.e1419a.module import FIFO_VALUES
+from daqd_drivers.e1419a.offsets import AVERAGING_S
+from daqd_drivers.e1419a.options import E1419AOptions, Policy
+from daqd_drivers.e1419a.scanner import RESTART_S
+from daqd_drivers.e1419a.settings import BLOCK_AMPS, DETECTION_AMPS
+from daqd_drivers.e1419a.specification import ASSUMED_LOOP_OHMS
+from daqd_drivers.interface import Estimate
+from daqd_drivers.options import format_duration
+from daqd_drivers.plan import Plan
+
+_VOLTS_PER_KELVIN = {"E": 61e-6, "J": 52e-6, "K": 40e-6, "T": 41e-6, "R": 6e-6, "S": 6e-6}
+_THERMISTOR_PER_KELVIN = 0.044  # at 25 °C
+
+
+def estimate(plan: Plan, options: E1419AOptions) -> Estimate:
+    count = len(layout.columns(plan, options))
+    scan_s = layout.shortest_steps(count, options) / layout.STEPS_PER_S
+    notes = (
+        *_traffic(plan, options, count),
+        *_open_check(plan),
+        *_offset_check(plan),
+        _upkeep("calibration (*CAL?)", "calibrate", options.calibrate, "3 to 15 min"),
+        _upkeep("zeroing", "zero", options.zero, "a few seconds"),
+    )
+    return Estimate(scan_s, closures_per_scan=0, notes=notes)
+
+
+def _traffic(plan: Plan, options: E1419AOptions, count: int) -> Iterator[str]:
+    if steps := layout.tick_steps([plan], options):
+        values_per_s = (count + 1) * layout.STEPS_PER_S / steps
+        yield (
+            f"the link must carry {4 * values_per_s / 1000:.3g} kB/s; the FIFO covers "
+            f"{format_duration(round(FIFO_VALUES / values_per_s, 1))} of delay"
+        )
+
+
+def _gaps(plan: Plan, duration_s: float, gaps: str) -> str:
+    if plan.period_s > duration_s + 1.5 * RESTART_S:
+        return "it fits between scans, so none is lost"
+    return f"it costs {gaps} of up to {format_duration(duration_s + RESTART_S)} on every channel"
+
+
+def _open_check(plan: Plan) -> Iterator[str]:
+    letters = {each.thermocouple for each in plan.inputs if each.thermocouple}
+    if not letters:
+        return
+    if plan.open_check_s is None:
+        yield "open check: never, so a broken thermocouple may read as a believable temperature"
+    elif plan.open_check_s == 0:
+        volts = DETECTION_AMPS * ASSUMED_LOOP_OHMS
+        kelvins = ", ".join(
+            f"{volts / _VOLTS_PER_KELVIN[letter]:.2g} K on type {letter}"
+            for letter in sorted(letters & set(_VOLTS_PER_KELVIN)) or "K"
+        )
+        block_k = DETECTION_AMPS / BLOCK_AMPS / _THERMISTOR_PER_KELVIN
+        yield (
+            f"open check: always, with no gaps. Its current adds up to {volts * 1e6:.0f} µV per "
+            f"{ASSUMED_LOOP_OHMS:g} Ω of loop ({kelvins}) on all 8 channels of a plug-on, and "
+            f"{block_k:.2f} K to a block thermistor among them. On filtered plug-ons the first "
+            f'{FILTERED_RISE_S:g} s are suspect. open_check = "1 h" trades that error for gaps'
+        )
+    else:
+        every_s = plan.open_check_s
+
+        def share(seconds: float) -> str:
+            return f"{min(100, 100 * max(seconds, plan.period_s) / every_s):.3g} %"
+
+        filtered_s = FILTERED_RISE_S + FILTERED_RECOVERY_S
+        yield (
+            f"open check: every {format_duration(every_s)}, so a break can pass as good for that "
+            f"long; {_gaps(plan, 0.0, 'two gaps')}. All 8 channels of a plug-on are suspect for "
+            f"{filtered_s:g} s if it is filtered ({share(filtered_s)} of readings), else for about "
+            f"{DIRECT_RECOVERY_S:g} s ({share(DIRECT_RECOVERY_S)})"
+        )
+    yield "this hardware cannot measure loop resistance: a shorted thermocouple is not detected"
+
+
+def _offset_check(plan: Plan) -> Iterator[str]:
+    if all(each.function == "volts" for each in plan.inputs):
+        return
+    drift = "50 µV of change in thermal EMF is 0.1 Ω, or 0.27 K on a Pt100"
+    if every_s := layout.offset_check_s(plan):
+        yield (
+            f"offset compensation: at start and every {format_duration(every_s)}; "
+            f"{_gaps(plan, AVERAGING_S, 'one gap')} (a 7 Hz filter takes 0.8 s more). "
+            f"In between, {drift}"
+        )
+    else:
+        yield f"offset compensation: at start only. After that, {drift}"
+
+
+def _upkeep(name: str, key: str, policy: Policy, takes: str) -> str:
+    if policy == "never":
+        return f'{name}: never, though the stated accuracy assumes it; see {key} = "24 h"'
+    if policy == "start":
+        return f"{name}: once when daqd starts, which delays the first scan by {takes}"
+    return (
+        f"{name}: {format_duration(min(policy, WARM_UP_S))} after daqd starts, then every "
+        f"{format_duration(policy)}; scanning stops for {takes}"
+    )

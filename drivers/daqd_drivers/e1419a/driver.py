@@ -1,0 +1,126 @@
+"""The E1419A behind the instrument interface."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+
+from daqd_drivers import scpi
+from daqd_drivers.e1419a import costs, layout, specification
+from daqd_drivers.e1419a.detection import always_detecting
+from daqd_drivers.e1419a.module import Module
+from daqd_drivers.e1419a.objections import objections
+from daqd_drivers.e1419a.options import E1419AOptions
+from daqd_drivers.e1419a.plugons import position_of, recognise
+from daqd_drivers.e1419a.scanner import Scanner
+from daqd_drivers.e1419a.selftest import selftest
+from daqd_drivers.e1419a.settings import misfits, settle
+from daqd_drivers.e1419a.survey import survey
+from daqd_drivers.errors import InstrumentError, LinkError, RefusedError
+from daqd_drivers.interface import (
+    Estimate,
+    Finding,
+    Host,
+    Identity,
+    Instrument,
+    Limit,
+    Objection,
+    SelfPaced,
+    Wired,
+)
+from daqd_drivers.link import link_objections, open_link
+from daqd_drivers.plan import Column, Drained, Plan
+
+_FACTORY_ADDRESS = "9,26"
+_FAREWELL_S = 0.3
+
+
+class E1419A(Instrument[E1419AOptions], SelfPaced):
+    Options = E1419AOptions
+    models = ("E1419A", "VT1419A")
+
+    def __init__(self, options: E1419AOptions, host: Host) -> None:
+        super().__init__(options, host)
+        self._module: Module | None = None
+        self._identity = Identity("", "", "", {})
+        self._scanner: Scanner | None = None
+        self._scanning = False
+
+    def objections(self, plans: Sequence[Plan]) -> list[Objection]:
+        return link_objections(self.options) + objections(plans, self.options)
+
+    def columns(self, plan: Plan) -> tuple[Column, ...]:
+        return layout.columns(plan, self.options)
+
+    def estimate(self, plan: Plan) -> Estimate:
+        return costs.estimate(plan, self.options)
+
+    def limits(
+        self, plan: Plan, column: int, value: float, modules: Mapping[int, str]
+    ) -> list[Limit]:
+        channel = self.columns(plan)[column].input
+        setting = settle([plan], self.options, {**modules, **self.options.plugons})[channel]
+        detecting = position_of(channel) in always_detecting([plan])
+        return specification.limits(setting, value, detecting)
+
+    def connect(self) -> Identity:
+        link = open_link(self.options, self.host, _FACTORY_ADDRESS)
+        self._module = Module(link)
+        link.clear()  # frees a transfer that an earlier session left half read
+        reply = link.identify()
+        model, serial = scpi.identity_fields(reply, self.models)
+        modules = {
+            first: self.options.plugons.get(first, found)
+            for first, text in self._module.plugon_replies().items()
+            if (found := recognise(text)) is not None
+        }
+        self._identity = Identity(model, serial, reply, modules)
+        return self._identity
+
+    def configure(self, plans: Sequence[Plan]) -> None:
+        options, modules = self.options, self._identity.modules
+        faults = objections(plans, options) or list(misfits(plans, options, modules, complete=True))
+        if faults:
+            names = {each.number: f"{each.name}: " for each in layout.inputs_of(plans)}
+            raise RefusedError("; ".join(names.get(f.input or 0, "") + f.message for f in faults))
+        channels = layout.channels_of(plans, options)
+        if not channels or (steps := layout.tick_steps(plans, options)) is None:
+            raise RefusedError(f"the E1419A cannot scan {len(channels)} channels that often")
+        tick_s = steps / layout.STEPS_PER_S
+        interval_s = layout.sample_interval_s(len(channels), tick_s, options)
+        frame = layout.Layout(channels, tick_s, interval_s)
+        settings = settle(plans, options, modules)
+        self._scanner = Scanner(self._connected(), plans, frame, settings, options, self.host)
+        self._scanner.set_up()
+
+    def start(self) -> None:
+        self._scanning = True
+        self._configured().start()
+
+    def drain(self) -> Drained:
+        return self._configured().drain()
+
+    def stop(self) -> Drained:
+        return self._configured().stop()
+
+    def close(self) -> None:
+        if module := self._module:
+            if self._scanning and module.link.idle:
+                # Left running, it would only overflow.
+                with suppress(InstrumentError), module.link.shielded():
+                    module.link.query("ABOR;:SENS:DATA:FIFO:RES;COUN?", _FAREWELL_S)
+            module.link.close()
+
+    def selftest(self, plans: Sequence[Plan]) -> Iterator[Finding]:
+        return selftest(self._connected(), self._identity, self.options, self.host)
+
+    def survey(self, disturb: bool) -> list[Wired]:
+        return survey(self._connected(), self._identity.modules, self.host, disturb)
+
+    def _connected(self) -> Module:
+        if self._module is None:
+            raise LinkError("the E1419A is not connected")
+        return self._module
+
+    def _configured(self) -> Scanner:
+        if self._scanner is None:
+            raise LinkError("the E1419A is not configured")
+        return self._scanner

@@ -1,0 +1,244 @@
+"""Keeps the module scanning: run after run, with checks, upkeep and recovery in between."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from daqd_drivers.e1419a import layout as layouts
+from daqd_drivers.e1419a.calibration import CALIBRATION, ZEROING, Upkeep
+from daqd_drivers.e1419a.detection import Detection
+from daqd_drivers.e1419a.module import CALIBRATION_LOST, OVERFLOWED, TOO_FAST, Module
+from daqd_drivers.e1419a.offsets import Offsets, wait
+from daqd_drivers.e1419a.options import E1419AOptions
+from daqd_drivers.e1419a.overvoltage import Overvoltage
+from daqd_drivers.e1419a.run import Run
+from daqd_drivers.e1419a.settings import Setting
+from daqd_drivers.e1419a.track import Track
+from daqd_drivers.errors import LinkError
+from daqd_drivers.interface import Host
+from daqd_drivers.options import format_duration
+from daqd_drivers.plan import Drained, Frames, Plan
+
+RESTART_S = 0.5  # allowed for a stop and a start
+_CHECK_AIM_S = 1.0
+_FUTILE_RUN_S = 1.0
+_MOST_FUTILE_RUNS = 8
+_SHIELD_S = 0.8
+
+
+@dataclass(frozen=True)
+class Chore:
+    """Work for which the scan must stop."""
+
+    reason: str
+    duration_s: float
+    do: Callable[[], None]
+
+
+class Scanner:
+    def __init__(
+        self,
+        module: Module,
+        plans: Sequence[Plan],
+        layout: layouts.Layout,
+        settings: Mapping[int, Setting],
+        options: E1419AOptions,
+        host: Host,
+    ) -> None:
+        self._module = module
+        self._layout = layout
+        self._settings = settings
+        self._host = host
+        self._detection = Detection(plans, layout, settings, host)
+        self._offsets = Offsets(plans, layout, settings, host)
+        self._overvoltage = Overvoltage(layout.channels, host)
+        self._upkeep = (
+            Upkeep(CALIBRATION, options.calibrate, host),
+            Upkeep(ZEROING, options.zero, host),
+        )
+        parts = (layout, settings, self._detection, self._offsets, host)
+        self._tracks = [Track(plan, layouts.columns(plan, options), *parts) for plan in plans]
+        self._run: Run | None = None
+        self._run_number = 0
+        self._chore: Chore | None = None  # what the run was stopped for
+        self._put_off_since_s: float | None = None
+        self._futile_runs = 0
+        self._stuck = self._uncalibrated = False
+        self._untold: dict[str, set[str]] = {}  # by reason, the plans with no row since
+
+    def set_up(self) -> None:
+        self._module.set_up(self._layout, self._settings)
+        self._module.switch_sources(self._offsets.sources, on=True)
+        self._overvoltage.retry_s = None
+        check_s = self._detection.rise_s + self._detection.recovery_s
+        if self._detection.period_s <= check_s:
+            self._report_once(
+                "quality",
+                f"an open check disturbs these plug-ons for {format_duration(check_s)}, so nearly "
+                'every reading will be suspect: lengthen open_check, or write "always"',
+            )
+
+    def start(self) -> None:
+        for upkeep in self._upkeep:
+            if upkeep.wanted_at_start:
+                upkeep.run(self._module)
+        self._prepare()
+        self._begin_run("")
+
+    def drain(self) -> Drained:
+        self._host.pause(0)
+        if self._run is None:
+            raise LinkError("the E1419A is not scanning")
+        run = self._restart(self._run) if self._run.finished else self._run
+        if not run.stopped:
+            self._chore = self._due_chore(run)
+        with self._module.link.shielded(_SHIELD_S):
+            run.poll(stop=self._chore is not None)
+            return self._drained(run, self._read(run))
+
+    def stop(self) -> Drained:
+        if (run := self._run) is None:
+            now_s = self._host.monotonic()
+            return Drained(self._run_number + 1, (), now_s, now_s)
+        frames: list[Frames] = []
+        if self._module.link.idle:  # or else a cancelled reply took the place in the FIFO with it
+            deadline_s = self._host.monotonic() + _SHIELD_S / 2
+            with self._module.link.shielded(_SHIELD_S):
+                run.poll(stop=True)
+                frames += self._read(run)
+                while not run.finished and self._host.monotonic() < deadline_s:
+                    frames += self._read(run)
+        self._run = None
+        return self._drained(run, frames)
+
+    def _prepare(self) -> None:
+        """What comes before the first row, after anything that upsets the inputs."""
+        self._detection.switch_on(self._module)
+        wait(self._host, max(each.settling_s for each in self._settings.values()))
+        self._offsets.measure(self._module)
+        self._detection.begin_check(self._module)
+
+    def _reset(self) -> None:
+        self.set_up()
+        self._prepare()
+
+    def _keep_up(self, upkeep: Upkeep) -> None:
+        upkeep.run(self._module)
+        if upkeep.procedure is CALIBRATION:  # which switches detection off and on
+            self._prepare()
+
+    def _restart(self, ended: Run) -> Run:
+        futile = ended.fault and self._host.monotonic() < ended.began_s + _FUTILE_RUN_S
+        self._futile_runs = self._futile_runs + 1 if futile else 0
+        if self._futile_runs >= _MOST_FUTILE_RUNS:
+            raise LinkError(f"{ended.fault}, {_MOST_FUTILE_RUNS} times in a row")
+        chore, self._chore = self._chore, None
+        if chore:
+            self._module.errors()
+            chore.do()
+        reason = "; ".join(filter(None, (ended.fault, chore.reason if chore else "")))
+        run = self._begin_run(reason)
+        if ended.fault and reason not in self._untold:
+            self._host.report("fault", f"{ended.fault}; no scan was lost")
+        return run
+
+    def _begin_run(self, reason: str) -> Run:
+        run = Run(self._module, self._layout, self._host)
+        self._run_number += 1
+        broken = {track.plan.name for track in self._tracks if not track.join(run)}
+        if reason and broken:
+            self._untold.setdefault(reason, set()).update(broken)
+        self._run, self._chore = run, None
+        errors = self._module.errors()
+        condition = self._module.condition()
+        # Whether these bits clear by themselves is not known, and a stuck one would hide the next.
+        self._stuck = bool(condition & (TOO_FAST | OVERFLOWED))
+        if errors and not (run.fault or self._stuck or self._module.overvoltage):
+            self._report_once("fault", f"the E1419A scans, but complained as it began: {errors}")
+        self._uncalibrated = bool(condition & CALIBRATION_LOST)
+        if self._uncalibrated:
+            self._report_once(
+                "calibration",
+                "the E1419A has lost its calibration, so its readings are suspect: "
+                'try calibrate = "start", or have it serviced',
+            )
+        return run
+
+    def _report_once(self, kind: str, message: str) -> None:
+        if message not in self._host.memory:
+            self._host.memory[message] = 1.0
+            self._host.report(kind, message)
+
+    def _due_chore(self, run: Run) -> Chore | None:
+        """Waits, within reason, for a pause between rows that is long enough."""
+        now_s = self._host.monotonic()
+        if (chore := self._wanted_chore(run, now_s)) is None:
+            self._put_off_since_s = None
+            return None
+        if self._put_off_since_s is None:
+            self._put_off_since_s = now_s
+        needed_s = chore.duration_s + RESTART_S
+        for track in self._tracks:
+            could_fit = track.plan.period_s > needed_s + RESTART_S / 2
+            patient = now_s < self._put_off_since_s + 3 * track.plan.period_s
+            if could_fit and patient and track.next_row_s(run) < now_s + needed_s:
+                return None
+        self._put_off_since_s = None
+        return chore
+
+    def _wanted_chore(self, run: Run, now_s: float) -> Chore | None:
+        module, detection, offsets = self._module, self._detection, self._offsets
+        if self._stuck:
+            return Chore("the E1419A was reset to clear its status", RESTART_S, self._reset)
+        if module.overvoltage:
+            retry_s = self._overvoltage.retry_s
+            reset = Chore("the E1419A was reset after an overvoltage", RESTART_S, self._reset)
+            return reset if retry_s is not None and now_s >= retry_s else None
+        checking = "the scan stopped to switch open-thermocouple detection"
+        if detection.check_is_done:
+            return Chore(checking, 0.0, partial(detection.end_check, module))
+        for upkeep in self._upkeep:
+            if now_s >= upkeep.due_s:
+                reason = f"the scan stopped for {upkeep.procedure.name} ({upkeep.procedure.query})"
+                return Chore(reason, upkeep.procedure.usual_s, partial(self._keep_up, upkeep))
+        if offsets.is_due(now_s) and now_s > detection.disturbed_until_s[offsets.compensated].max():
+            reason = "the scan stopped for offset compensation"
+            return Chore(reason, offsets.duration_s, partial(offsets.measure, module))
+        if detection.check_is_due(now_s) and self._row_would_end_check(run, now_s):
+            return Chore(checking, 0.0, partial(detection.begin_check, module))
+        return None
+
+    def _row_would_end_check(self, run: Run, now_s: float) -> bool:
+        """A check lasts until a row shows its verdict, so a slow scan's is begun just in time."""
+        track = next(each for each in self._tracks if each.plan is self._detection.slowest)
+        spare_s = track.next_row_s(run) - now_s - RESTART_S - self._detection.rise_s
+        return spare_s % track.plan.period_s <= _CHECK_AIM_S
+
+    def _read(self, run: Run) -> list[Frames]:
+        first, frames = run.read()
+        if not len(frames):
+            return []
+        sound = len(frames) if run.overvoltage_from is None else run.overvoltage_from - first
+        if sound > 0:
+            self._overvoltage.note_sound(frames[:sound], run.began_s)
+        if sound < len(frames):
+            self._overvoltage.note_tripped(frames[max(sound, 0) :])
+        doubt = self._uncalibrated or any(upkeep.failed for upkeep in self._upkeep)
+        return [cut for track in self._tracks if (cut := track.cut(run, first, frames, doubt))]
+
+    def _drained(self, run: Run, frames: list[Frames]) -> Drained:
+        interruption = "; ".join(self._untold)
+        if self._untold:
+            told = {each.plan for each in frames}
+            self._untold = {
+                why: left for why, all_ in self._untold.items() if (left := all_ - told)
+            }
+        return Drained(
+            self._run_number,
+            tuple(frames),
+            run.zero_earliest_s,
+            run.zero_latest_s,
+            interruption,
+            more=self._run is not None and (run.stopped or run.taken < run.sound),
+            next_scan_s=None if run.stopped else run.next_scan_s,
+        )
