@@ -36,12 +36,19 @@ def numbers(reply: str, count: int) -> list[float]:
     return [number(field) for field in fields]
 
 
+def answers(reply: str) -> list[str]:
+    """The answers to a message of several queries."""
+    found = _UNIT.findall(reply)
+    if not found or ";".join(found) != reply:
+        raise garbled(reply, "an answer")
+    return found
+
+
 def split(reply: str, count: int) -> list[str]:
     """The answers to a message of `count` queries."""
-    answers = _UNIT.findall(reply)
-    if len(answers) != count or ";".join(answers) != reply:
+    if len(found := answers(reply)) != count:
         raise garbled(reply, f"{count} answers")
-    return answers
+    return found
 
 
 def error(reply: str) -> tuple[int, str]:

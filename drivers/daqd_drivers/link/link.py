@@ -15,7 +15,7 @@ from daqd_drivers.options import LinkOptions
 
 TIMEOUT_S = 3.0
 _OPEN_S = 6.0
-_IDENTITY = re.compile(rb"[A-Za-z][ -+\--~]*,[ -+\--~]+,[ -+\--~]*,[ -~]*")
+_IDENTITY = re.compile(rb"[A-Za-z]{2}[ -+\--~]*,[ -+\--~]+,[ -+\--~]*,[ -~]*\Z")
 _TEXT = re.compile(rb"[ -~]*")
 _BLOCK_HEADER = re.compile(rb"#([1-9])([0-9]*)")
 _PROLOGIX_USB = {"baud": 115200, "flow_control": "none", "framing": "8N1"}
@@ -62,19 +62,24 @@ class Link:
             if self.kind == "serial"
             else " and the address"
         )
+        timeout_s += wire_time_s(self._options, 100)
         with self._exchange():
-            tick = self._deadline(timeout_s + wire_time_s(self._options, 100), "*IDN?", hint)
+            tick = self._deadline(timeout_s, "*IDN?", hint)
             if self.kind == "serial":
                 self._send("", tick)  # ends a command that was cut short
             self._send("*IDN?", tick)
-            while not _IDENTITY.fullmatch(identity := self._line(tick)):
+            while not _IDENTITY.search(first := self._line(tick)[-200:]):
                 tick()
             # That may have been an old reply, with ours still to come: ask something else.
-            tick = self._deadline(timeout_s + wire_time_s(self._options, 100), "*STB?")
+            tick = self._deadline(timeout_s, "*STB?")
             self._send("*STB?", tick)
-            while not (line := self._line(tick)).lstrip(b"+").isdigit():
-                identity = line if _IDENTITY.fullmatch(line) else identity
+            while not (line := self._line(tick)[-200:]).lstrip(b"+").isdigit():
+                first = line
                 tick()
+            # The first may have been glued to the stump of an old reply.
+            identity = self._ask("*IDN?", timeout_s, self._line)
+            if not (_IDENTITY.match(identity) and first.endswith(identity)):
+                raise self._garbled(identity)
             return identity.decode()
 
     def write(self, message: str, timeout_s: float = TIMEOUT_S) -> None:
@@ -198,7 +203,7 @@ class Link:
             raise self._garbled(self._received)
         start = 2 + digits
         end = start + int(header[2][:digits])
-        while (ending := self._received[end : end + 2]) in (b"", b"\r"):
+        while (ending := bytes(self._received[end : end + 2])) in (b"", b"\r"):
             self._fill(tick)
         if ending not in (b"\n", b"\r\n"):
             raise self._garbled(self._received)

@@ -89,7 +89,8 @@ class _Opened:
             self.resource: Any = _managers[options.visa].open_resource(
                 route.resource, open_timeout=_OPEN_MS
             )
-            library, handle = self.resource.visalib, self.resource.session
+            library: Any = self.resource.visalib
+            handle = self.resource.session
             self.session: Any = library.sessions[handle] if options.visa == "@py" else None
             # The library remembers every session for ever, which adds up over months of retries.
             for table in ("sessions", "_last_status_in_session", "_ignore_warning_in_session"):

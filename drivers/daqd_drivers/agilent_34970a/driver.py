@@ -1,0 +1,158 @@
+"""The driver's face: each job is done by the module named after it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+
+from daqd_drivers import scpi
+from daqd_drivers.agilent_34970a import accuracy, objections, outputs, scanning, stored
+from daqd_drivers.agilent_34970a.buffered import TimerScan
+from daqd_drivers.agilent_34970a.layout import Layout
+from daqd_drivers.agilent_34970a.options import Options34970A
+from daqd_drivers.agilent_34970a.selftest import selftest
+from daqd_drivers.agilent_34970a.session import Session
+from daqd_drivers.agilent_34970a.settings import LOOP, SetUp
+from daqd_drivers.agilent_34970a.survey import survey
+from daqd_drivers.agilent_34970a.timing import Timing
+from daqd_drivers.errors import InstrumentError, LinkError, RefusedError
+from daqd_drivers.interface import (
+    Estimate,
+    Finding,
+    Host,
+    HostPaced,
+    Identity,
+    Instrument,
+    Limit,
+    MeasuresLoops,
+    Objection,
+    SelfPaced,
+    Switches,
+    Wired,
+)
+from daqd_drivers.link import Link, open_link
+from daqd_drivers.plan import Column, Drained, Input, Plan, RawBlock
+
+_LAST_WORDS_S = 0.4
+
+
+class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoops, Switches):
+    """Paces itself for a buffered plan, and is paced by the host for any other."""
+
+    Options = Options34970A
+    models = ("34970A", "34972A", "DAQ970A", "DAQ973A")
+
+    def __init__(self, options: Options34970A, host: Host) -> None:
+        super().__init__(options, host)
+        self._link: Link | None = None
+        self._connected: Session | None = None
+        self._scanners: dict[str, scanning.Scanner] = {}
+        self._timer_scan: TimerScan | None = None
+
+    @property
+    def _session(self) -> Session:
+        if self._connected is None:
+            raise LinkError("the instrument is not connected")
+        return self._connected
+
+    @property
+    def _timing(self) -> Timing:
+        return self._connected.timing if self._connected else Timing(self.options)
+
+    @property
+    def _timer(self) -> TimerScan:
+        if self._timer_scan is None:
+            raise RefusedError("only a buffered scan is paced by the instrument")
+        return self._timer_scan
+
+    def objections(self, plans: Sequence[Plan]) -> list[Objection]:
+        return objections.objections(self.options, plans)
+
+    def columns(self, plan: Plan) -> tuple[Column, ...]:
+        return Layout(plan, self.options).columns
+
+    def estimate(self, plan: Plan) -> Estimate:
+        return self._timing.estimate(Layout(plan, self.options))
+
+    def limits(
+        self, plan: Plan, column: int, value: float, modules: Mapping[int, str]
+    ) -> list[Limit]:
+        return accuracy.limits(Layout(plan, self.options), column, value)
+
+    def connect(self) -> Identity:
+        self._link = open_link(self.options, self.host)
+        self._connected = Session(self._link, self.options, self.host, self.models)
+        return self._connected.identity
+
+    def _require_fit(self, plans: Sequence[Plan]) -> None:
+        session = self._session
+        problems = objections.misfits(self.options, plans, session.modules)
+        if not scpi.integer(session.ask("INST:DMM:INST?")[0]):
+            problems.append("the instrument has no internal DMM, so it can only switch")
+        elif not scpi.integer(session.ask("INST:DMM?")[0]):
+            problems.append("the internal DMM is disabled: enable it under Advanced on the panel")
+        if problems:
+            raise RefusedError("; ".join(problems))
+
+    def configure(self, plans: Sequence[Plan]) -> None:
+        session = self._session
+        self._scanners, self._timer_scan = {}, None
+        if not plans:
+            return
+        session.recover()
+        self._require_fit(plans)
+        layouts = [Layout(plan, self.options) for plan in plans]
+        if plans[0].buffered:
+            self._timer_scan = TimerScan(session, layouts[0])
+            self._timer_scan.configure()
+            return
+        stored.report_erasure(session, session.activity(), "daqd's scans here are not buffered")
+        session.take_over(channel for layout in layouts for channel in layout.sweep)
+        self._scanners = {layout.plan.name: scanning.Scanner(session, layout) for layout in layouts}
+        with session.measuring():
+            for scanner in self._scanners.values():
+                scanner.prepare()
+
+    def close(self) -> None:
+        if self._connected:
+            with suppress(InstrumentError), self._connected.hurried(_LAST_WORDS_S):
+                self._connected.hand_back()
+        if self._link:
+            self._link.close()
+        self._link = self._connected = None
+
+    def selftest(self, plans: Sequence[Plan]) -> Iterator[Finding]:
+        self._require_fit(plans)
+        return selftest(self._session, self.options, plans)
+
+    def survey(self, disturb: bool) -> list[Wired]:
+        self._require_fit([])
+        if not disturb and (activity := self._session.activity()):
+            raise RefusedError(f"looking at the inputs would erase {activity}")
+        return survey(self._session)
+
+    def scan(self, plan: Plan, open_check: bool) -> RawBlock:
+        return self._scanners[plan.name].scan(open_check)
+
+    def start(self) -> None:
+        self._timer.start()
+
+    def drain(self) -> Drained:
+        return self._timer.drain()
+
+    def stop(self) -> Drained:
+        with self._session.hurried(_LAST_WORDS_S):
+            return self._timer.drain(last=True)
+
+    def loop_ohms(self, inputs: Sequence[Input]) -> dict[int, float]:
+        if not self._scanners:
+            raise RefusedError("loop resistance can only be measured between host-paced scans")
+        return scanning.loop_ohms(self._session, inputs)
+
+    def loop_time_s(self, inputs: Sequence[Input]) -> float:
+        sweep = {input.number: LOOP for input in inputs}
+        return self._timing.sweep_s(SetUp(), sweep) + 2 * self._timing.status_s() if sweep else 0.0
+
+    def output_objection(self, output: int, bit: int | None) -> str | None:
+        return outputs.objection(output, bit, self._connected.modules if self._connected else None)
+
+    def switch(self, output: int, bit: int | None, closed: bool) -> None:
+        outputs.switch(self._session, output, bit, closed)

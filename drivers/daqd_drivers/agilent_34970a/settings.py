@@ -1,0 +1,118 @@
+"""How a channel is set up, and the fewest commands that get it there. No I/O."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from daqd_drivers.scpi import channel_list
+
+VOLTS_RANGES = (0.1, 1.0, 10.0, 100.0, 300.0)
+OHMS_RANGES = (1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8)
+NPLCS = (0.02, 0.2, 1.0, 2.0, 10.0, 20.0, 100.0, 200.0)
+HIGHEST_COMPENSATED_OHMS = 1e4
+OPEN_LOOP_OHMS = 5e3  # the instrument's own threshold
+_LONGEST_LIST = 60  # characters: with its command it stays inside the input buffer
+
+
+@dataclass(frozen=True)
+class Setting:
+    function: Literal["VOLT", "RES", "FRES", "TEMP"]
+    range: float | None = None  # None for autorange
+    nplc: float = 1.0
+    compensated: bool = False
+    high_impedance: bool = False
+    autozero: bool = True  # below one cycle it is off in any case
+    thermocouple: str = "K"
+    junction_c: float | None = None  # None for the internal junction
+    open_check: bool = False
+
+    @property
+    def conf(self) -> str:
+        if self.function == "TEMP":
+            return f"CONF:TEMP TC,{self.thermocouple},"
+        return f"CONF:{self.function} {f'{self.range:g}' if self.range else 'AUTO'},"
+
+    @property
+    def details(self) -> list[str]:
+        """What CONF leaves wrong or in doubt. NPLC overwrites autozero, so it comes first."""
+        details = [f"{self.function}:NPLC {self.nplc:g},"] if self.nplc != 1 else []
+        if not self.autozero:
+            details.append("ZERO:AUTO OFF,")
+        if self.compensated:
+            details.append(f"{self.function}:OCOM ON,")
+        if self.high_impedance:
+            details.append("INP:IMP:AUTO ON,")
+        if self.open_check:
+            details.append("TEMP:TRAN:TC:CHEC ON,")
+        if self.function == "TEMP" and self.junction_c is None:
+            details.append("TEMP:TRAN:TC:RJUN:TYPE INT,")
+        elif self.function == "TEMP":
+            details += [f"TEMP:TRAN:TC:RJUN {self.junction_c:g},", "TEMP:TRAN:TC:RJUN:TYPE FIX,"]
+        return details
+
+
+LOOP = Setting("RES", 1e3, compensated=True)
+# With compensation, the thermocouple's own EMF does not count as resistance.
+CONTINUITY = Setting("RES", HIGHEST_COMPENSATED_OHMS, compensated=True)
+Sweep = Mapping[int, Setting]
+
+
+def short_lists(channels: Iterable[int]) -> list[list[int]]:
+    """The channels in ascending order, in groups whose lists fit one message."""
+    groups: list[list[int]] = []
+    for channel in sorted(channels):
+        if groups and len(channel_list([*groups[-1], channel])) <= _LONGEST_LIST:
+            groups[-1].append(channel)
+        else:
+            groups.append([channel])
+    return groups
+
+
+@dataclass(frozen=True)
+class Change:
+    commands: list[str]
+    configured: int  # channels whose function is set anew
+
+
+class SetUp:
+    """What the instrument has been told, so that nothing is said twice."""
+
+    def __init__(self) -> None:
+        self._settings: dict[int, Setting] = {}
+        self._scan_list: list[int] = []
+        self._labelled = False
+        self._in_celsius: set[int] = set()
+
+    def change_to(self, sweep: Sweep, labelled: bool = True) -> Change:
+        """Makes these channels the scan list; if `labelled`, readings name their channel."""
+        changed = {n: setting for n, setting in sweep.items() if self._settings.get(n) != setting}
+        confs: dict[str, list[int]] = defaultdict(list)
+        details: dict[str, list[int]] = defaultdict(list)
+        for channel, setting in changed.items():
+            confs[setting.conf].append(channel)
+            for detail in setting.details:
+                details[detail].append(channel)
+            if setting.function == "TEMP" and channel not in self._in_celsius:
+                details["UNIT:TEMP C,"].append(channel)
+                self._in_celsius.add(channel)
+        self._settings.update(changed)
+
+        commands = []
+        for conf, channels in confs.items():
+            for group in short_lists(channels):
+                commands.append(conf + channel_list(group))
+                self._scan_list, self._labelled = group, False  # side effects of every CONF
+        for detail in sorted(details, key=lambda detail: ":NPLC" not in detail):
+            commands += [detail + channel_list(group) for group in short_lists(details[detail])]
+        if self._scan_list != sorted(sweep):
+            self._scan_list = sorted(sweep)
+            commands.append(f"ROUT:SCAN {channel_list(sweep)}")
+        if labelled and not self._labelled:
+            self._labelled = True
+            commands.append("FORM:READ:CHAN ON")
+        return Change(commands, len(changed))
+
+    @property
+    def labelled(self) -> bool:
+        return self._labelled
