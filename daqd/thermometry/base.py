@@ -1,7 +1,7 @@
 """What every sensor does, whatever its curve."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar, overload
 
 import numpy as np
@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from daqd.thermometry.arrays import Floats, Function, Values, is_monotonic
 from daqd.thermometry.scales import ITS_90, SCALES, scale_range_c, shift_from
 from daqd.thermometry.shift import Shift
-from daqd.thermometry.spec import Choice, Key, Number, Pairs, Spec, refuse
+from daqd.thermometry.spec import Choice, Key, Keys, Number, Pairs, Spec, Specs, refuse
 from daqd.thermometry.tolerance import Limit, Tolerance
 from daqd.thermometry.units import ZERO_CELSIUS_K
 
-COMMON_KEYS: Mapping[str, Key] = {
+COMMON_KEYS: Keys = {
     "t_min": Number("The lowest temperature to report, in °C.", above=-ZERO_CELSIUS_K),
     "t_max": Number("The highest temperature to report, in °C.", above=-ZERO_CELSIUS_K, most=1e4),
     "corrections": Pairs("Each row is [true °C, true minus indicated in °C]."),
@@ -35,10 +35,10 @@ class Sensor(ABC):
     Conversions take a float or an array of any shape, and give NaN outside the range.
     """
 
-    # A kind of sensor declares these three, and the two curve methods.
+    # A kind of sensor declares these three, the two curve methods, and `__init__(spec)`.
     _kind: ClassVar[str]
-    _keys: ClassVar[Mapping[str, Key]]
-    _built_in: ClassVar[Mapping[str, Spec]] = {}
+    _keys: ClassVar[Keys]
+    _built_in: ClassVar[Specs] = {}
 
     signal_unit: str = "V"
     family: str
@@ -47,6 +47,7 @@ class Sensor(ABC):
     damage_limit_c: float | None = None
     warnings: tuple[str, ...] = ()
 
+    _open_below = -np.inf
     _limits: Sequence[Limit] = ()
     _self_heating_c_per_mw: float | None = None
     _margin_c = 1e-4  # so that rounding does not lose a reading at the very end of the range
@@ -68,10 +69,16 @@ class Sensor(ABC):
         self._uncertainty_c: float | None = spec.get("uncertainty")
         if self._uncertainty_c and "class" in spec:
             refuse("class", "give either class or uncertainty")
-        check_range(t_min_c, t_max_c)
+        _check_range(t_min_c, t_max_c)
         signals = self._signal(np.linspace(t_min_c, t_max_c, 1001))
-        if not is_monotonic(signals) or (self.signal_unit == "ohm" and signals.min() <= 0):
-            refuse("", not_a_curve(t_min_c, t_max_c))
+        if self.signal_unit == "ohm" and signals.min() <= 0:
+            refuse("", f"these figures give {signals.min():g} ohm: check their signs and exponents")
+        if not is_monotonic(signals):
+            refuse(
+                "",
+                f"these figures give no curve that rises or falls steadily from {t_min_c:g} to "
+                f"{t_max_c:g} °C: check their signs and exponents",
+            )
         self._shorted_below = signals.min() / 2 if self.signal_unit == "ohm" else -np.inf
 
         scale = spec.get("scale", scale)
@@ -82,17 +89,11 @@ class Sensor(ABC):
         known_from_c, known_to_c = scale_range_c(scale)
         self.t_min_c: float = max(low_c, known_from_c, spec.get("t_min", low_c))
         self.t_max_c: float = min(high_c, known_to_c, spec.get("t_max", high_c))
-        for key, beyond_c in (
-            ("t_min", t_min_c - spec.get("t_min", t_min_c)),
-            (
-                "t_max",
-                spec.get("t_max", t_max_c) - t_max_c,
-            ),
-        ):
-            if beyond_c > self._margin_c:
+        for key in ("t_min", "t_max"):
+            if not t_min_c - self._margin_c <= spec.get(key, t_min_c) <= t_max_c + self._margin_c:
                 refuse(key, f"lies outside the curve, which covers {t_min_c:g} to {t_max_c:g} °C")
-        check_range(self.t_min_c, self.t_max_c)
-        self._signal_from_c = self.t_min_c
+        _check_range(self.t_min_c, self.t_max_c)
+        self._signal_range_c = self.t_min_c, self.t_max_c
 
     def __repr__(self) -> str:
         return f"<sensor {self.name}: {self.t_min_c:g} to {self.t_max_c:g} °C>"
@@ -138,7 +139,7 @@ class Sensor(ABC):
 
     def is_open(self, signal: float | Values) -> NDArray[np.bool_]:
         """Where the signal itself shows a broken circuit."""
-        return np.zeros(np.shape(signal), dtype=np.bool_)
+        return np.asarray(np.isfinite(signal) & np.less(signal, self._open_below))
 
     def is_shorted(self, signal: float | Values) -> NDArray[np.bool_]:
         """Where a resistance is far below any that the sensor can have."""
@@ -198,27 +199,20 @@ class Sensor(ABC):
         return np.where(inside, self._signal(t_c), np.nan)
 
     def _covers(self, t_c: Floats) -> NDArray[np.bool_]:
-        return (t_c >= self._signal_from_c - self._margin_c) & (
-            t_c <= self.t_max_c + self._margin_c
-        )
+        low_c, high_c = self._signal_range_c
+        return (t_c >= low_c - self._margin_c) & (t_c <= high_c + self._margin_c)
 
     def _slope(self, t_c: Floats) -> Floats:
-        below_c = np.maximum(t_c - _SLOPE_STEP_C, self._signal_from_c)
-        above_c = np.minimum(t_c + _SLOPE_STEP_C, self.t_max_c)
+        inside_c = t_c.clip(*self._signal_range_c)
+        below_c = (inside_c - _SLOPE_STEP_C).clip(*self._signal_range_c)
+        above_c = (inside_c + _SLOPE_STEP_C).clip(*self._signal_range_c)
         rise = self._checked_signal(above_c) - self._checked_signal(below_c)
         return np.where(self._covers(t_c), rise / (above_c - below_c), np.nan)
 
 
-def check_range(t_min_c: float, t_max_c: float) -> None:
+def _check_range(t_min_c: float, t_max_c: float) -> None:
     if not t_min_c < t_max_c:
         refuse("t_max", f"the range from {t_min_c:g} to {t_max_c:g} °C is empty")
-
-
-def not_a_curve(t_min_c: float, t_max_c: float) -> str:
-    return (
-        f"these figures give no curve that rises or falls steadily from {t_min_c:g} to "
-        f"{t_max_c:g} °C: check their signs and exponents, or set t_min and t_max"
-    )
 
 
 def _elementwise(function: Function, values: Any) -> float | Floats:

@@ -2,7 +2,7 @@
 
 import importlib
 import pkgutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from daqd.thermometry import kinds
 from daqd.thermometry.base import COMMON_KEYS, Sensor
-from daqd.thermometry.spec import Choice, Key, SensorError, Spec, check_table, refuse, suggest
+from daqd.thermometry.spec import Choice, Key, SensorError, Specs, check_table, refuse, suggest
 
 
 @cache
@@ -36,7 +36,7 @@ def keys_by_kind() -> dict[str, dict[str, Key]]:
 
 
 @cache
-def built_in_specs() -> Mapping[str, Spec]:
+def built_in_specs() -> Specs:
     return {
         name: {"kind": kind, **spec}
         for kind, cls in _classes().items()
@@ -77,5 +77,6 @@ def define(spec: Mapping[str, Any], name: str | None = None) -> Sensor:
     checked, problems = check_table(spec, keys_by_kind()[kind])
     if problems:
         raise SensorError(problems)
+    make: Callable[..., Sensor] = classes[kind]
     with np.errstate(all="ignore"):
-        return classes[kind]({**checked, "name": name or kind})
+        return make({**checked, "name": name or kind})

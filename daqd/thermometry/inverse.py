@@ -12,7 +12,7 @@ _CHUNK = 16384  # values at a time, so that the temporaries stay in the processo
 
 
 class Solver:
-    """Secant steps, each kept within a bracket from a grid."""
+    """Secant steps within a bracket from a grid. A step that would leave it halves it instead."""
 
     def __init__(self, function: Function, low: float, high: float) -> None:
         self._function = function
@@ -32,9 +32,10 @@ class Solver:
 
     def _solve(self, y: Floats) -> Floats:
         cell = self._y.searchsorted(y).clip(1, _GRID_POINTS - 1)
-        before, x = self._x[cell - 1], self._x[cell]
+        before: Floats = self._x[cell - 1]
+        x: Floats = self._x[cell]
         miss_before, miss = self._y[cell - 1] - y, self._y[cell] - y
-        low, high = np.minimum(before, x), np.maximum(before, x)
+        under, over = before, x
         for _ in range(_MOST_STEPS):
             # A value that has settled stays put, so that it does not depend on its neighbours.
             moving = (np.abs(x - before) > self._resolution) & (miss != miss_before)
@@ -44,8 +45,10 @@ class Solver:
                 miss * (x - before), miss - miss_before, np.zeros_like(x), where=moving
             )
             before, miss_before = x, miss
-            x = (x - step).clip(low, high)
+            x = x - step
+            x = np.where((x - under) * (x - over) <= 0, x, (under + over) / 2)
             miss = self._function(x) - y
+            under, over = np.where(miss < 0, x, under), np.where(miss > 0, x, over)
         return x
 
 
@@ -72,7 +75,7 @@ class Lookup:
     def _lines(self) -> tuple[Floats, Floats]:
         y = np.linspace(self._solver.y_min, self._solver.y_max, self._cells + 1)
         x = np.concatenate([self._solver(part) for part in np.array_split(y, 8)])
-        # A second difference bounds the miss: an eighth of it on a bend, up to all of it at a kink.
+        # On a bend the miss is an eighth of the second difference. A kink shows in higher ones.
         bend = np.pad(np.diff(x, 2), 1, mode="edge")
         miss = np.maximum(np.abs(bend[1:]), np.abs(bend[:-1])) / 8
         miss += np.abs(np.pad(np.diff(bend, 3), 1, mode="edge"))

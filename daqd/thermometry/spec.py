@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 Spec = dict[str, Any]  # a table whose keys have been checked, with defaults filled in
+Specs = Mapping[str, Spec]
 Problems = list[tuple[str, str]]
 
 
@@ -52,6 +53,9 @@ class Key:
     def schema(self) -> dict[str, Any]:
         default = {} if self.default is None else {"default": self.default}
         return {"description": self.help, **self.shape(), **default}
+
+
+Keys = Mapping[str, Key]
 
 
 def _finite(value: Any) -> float:
@@ -135,7 +139,7 @@ class Pairs(Key):
 class Tables(Key):
     """A list of tables that have keys of their own."""
 
-    keys: Mapping[str, Key]
+    keys: Keys
 
     def check(self, value: Any) -> list[Spec]:
         if not isinstance(value, list | tuple) or not all(isinstance(v, Mapping) for v in value):
@@ -153,7 +157,7 @@ class Tables(Key):
         return {"type": "array", "items": table_schema(self.keys)}
 
 
-def check_table(table: Mapping[str, Any], keys: Mapping[str, Key]) -> tuple[Spec, Problems]:
+def check_table(table: Mapping[str, Any], keys: Keys) -> tuple[Spec, Problems]:
     spec = {name: key.default for name, key in keys.items() if key.default is not None}
     problems = []
     for name, value in table.items():
@@ -170,7 +174,7 @@ def check_table(table: Mapping[str, Any], keys: Mapping[str, Key]) -> tuple[Spec
     return spec, problems
 
 
-def table_schema(keys: Mapping[str, Key]) -> dict[str, Any]:
+def table_schema(keys: Keys) -> dict[str, Any]:
     return {
         "type": "object",
         "properties": {name: key.schema() for name, key in keys.items()},

@@ -1,11 +1,10 @@
 """Sensors whose signal is a straight line: IC sensors, transmitters and the like."""
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import ClassVar
 
-from daqd.thermometry.arrays import Floats, Values
+from daqd.thermometry.arrays import Floats
 from daqd.thermometry.base import SCALE, Sensor
-from daqd.thermometry.spec import Choice, Number, Spec, refuse
+from daqd.thermometry.spec import Choice, Keys, Number, Spec, Specs, refuse
 from daqd.thermometry.transducer import LOOP_BROKEN_AMPS, SHUNT, loop_volts
 from daqd.thermometry.units import ZERO_CELSIUS_K
 
@@ -14,8 +13,6 @@ _HIGHEST = Number("The highest temperature, in °C.", required=True, above=-ZERO
 
 
 class _Line(Sensor):
-    _open_below = -np.inf
-
     def __init__(
         self, spec: Spec, slope: float, at_zero_c: float, t_min_c: float, t_max_c: float
     ) -> None:
@@ -28,15 +25,12 @@ class _Line(Sensor):
     def _temperature(self, signal: Floats) -> Floats:
         return (signal - self._at_zero_c) / self._per_c
 
-    def is_open(self, signal: float | Values) -> NDArray[np.bool_]:
-        return np.asarray(np.isfinite(signal) & np.less(signal, self._open_below))
-
 
 class Linear(_Line):
     """Any straight line: signal = offset + slope × °C."""
 
     _kind = "linear"
-    _keys = {
+    _keys: ClassVar[Keys] = {
         "slope": Number("Volts or ohms per °C.", required=True),
         "offset": Number("The signal at 0 °C.", default=0.0),
         "signal": Choice("What is measured.", default="V", choices=("V", "ohm")),
@@ -58,11 +52,11 @@ class IntegratedCircuit(_Line):
     """An IC sensor. Its range is -55 to 150 °C unless t_min and t_max say otherwise."""
 
     _kind = "ic"
-    _keys = {
+    _keys: ClassVar[Keys] = {
         "output": Choice("What it gives.", required=True, choices=("1uA/K", "10mV/K", "10mV/C")),
         "shunt": SHUNT,
     }
-    _built_in = {"10mV/K": {"output": "10mV/K"}, "10mV/C": {"output": "10mV/C"}}
+    _built_in: ClassVar[Specs] = {"10mV/K": {"output": "10mV/K"}, "10mV/C": {"output": "10mV/C"}}
     family = "ic"
     source = "nominal output"
 
@@ -83,7 +77,7 @@ class Transmitter(_Line):
     """A 4–20 mA temperature transmitter, read across a shunt."""
 
     _kind = "transmitter"
-    _keys = {
+    _keys: ClassVar[Keys] = {
         "shunt": Number(SHUNT.help, required=True, above=0),
         "at_4ma": Number("The temperature at 4 mA, in °C.", required=True, above=-ZERO_CELSIUS_K),
         "at_20ma": Number("The temperature at 20 mA, in °C.", required=True, above=-ZERO_CELSIUS_K),
@@ -99,4 +93,5 @@ class Transmitter(_Line):
         at_zero_c = low_volts - slope * spec["at_4ma"]
         self._open_below = LOOP_BROKEN_AMPS * spec["shunt"]
         t_min_c, t_max_c = sorted([spec["at_4ma"], spec["at_20ma"]])
+        self._margin_c = (t_max_c - t_min_c) / 1000  # noise on a reading at the end of the span
         super().__init__(spec, slope, at_zero_c, t_min_c, t_max_c)

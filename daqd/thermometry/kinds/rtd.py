@@ -1,6 +1,6 @@
 """Industrial resistance thermometers of platinum, nickel and copper."""
 
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from daqd.thermometry.arrays import Floats
 from daqd.thermometry.base import SCALE, SELF_HEATING, Sensor
@@ -8,7 +8,7 @@ from daqd.thermometry.data.base_metals import BASE_METALS
 from daqd.thermometry.inverse import Lookup
 from daqd.thermometry.piecewise import Piece, Piecewise
 from daqd.thermometry.scales import IPTS_68, ITS_90
-from daqd.thermometry.spec import Choice, Number, Spec, one_form, refuse
+from daqd.thermometry.spec import Choice, Keys, Number, Spec, Specs, one_form, refuse
 from daqd.thermometry.tolerance import Limit
 
 STILL_AIR_C_PER_MW = 0.5
@@ -98,7 +98,7 @@ class Rtd(Sensor):
     """A resistance thermometer on a standard curve, or with Callendar–Van Dusen coefficients."""
 
     _kind = "rtd"
-    _keys = {
+    _keys: ClassVar[Keys] = {
         "r0": Number("The resistance at 0 °C, in ohms.", required=True, above=0),
         "curve": Choice("A standard curve; pt385 if nothing else is given.", choices=(*_CURVES,)),
         "a": Number("A is near 3.9e-3 for platinum.", above=1e-3, most=1e-2),
@@ -112,13 +112,17 @@ class Rtd(Sensor):
         "self_heating": SELF_HEATING,
         "scale": SCALE,
     }
-    _built_in = {name: {"curve": curve, "r0": r0} for name, (curve, r0) in _BUILT_IN.items()}
+    _built_in: ClassVar[Specs] = {
+        name: {"curve": curve, "r0": r0} for name, (curve, r0) in _BUILT_IN.items()
+    }
     _self_heating_c_per_mw = STILL_AIR_C_PER_MW
     signal_unit = "ohm"
     family = "rtd"
 
     def __init__(self, spec: Spec) -> None:
         curve = _curve_of(spec)
+        if "scale" in spec and "a" not in spec and "alpha" not in spec:
+            refuse("scale", "is for a certificate's coefficients: a standard curve has its own")
         self._r0_ohms: float = spec["r0"]
         self._ratio = Piecewise(curve.pieces)
         self.source = curve.source
@@ -128,12 +132,9 @@ class Rtd(Sensor):
             refuse("class", "the classes of IEC 60751 are for platinum: give uncertainty instead")
         if name := spec.get("class", "B" if curve is _CURVES["pt385"] else None):
             fixed_c, per_c, ranges_c = _CLASSES[name]
-            low_c, high_c = ranges_c[spec["element"]]
-            self._limits = [Limit("IEC 60751", name, low_c, high_c, fixed_c, extra_per_c=per_c)]
+            from_c, to_c = ranges_c[spec["element"]]
+            self._limits = [Limit("IEC 60751", name, from_c, to_c, fixed_c, extra_per_c=per_c)]
         t_min_c, t_max_c = self._ratio.t_min_c, self._ratio.t_max_c
-        if "a" in spec or "alpha" in spec:  # a fit need hold only where it is used
-            t_min_c = max(t_min_c, min(spec.get("t_min", t_min_c), 0) - 50)
-            t_max_c = min(t_max_c, max(spec.get("t_max", t_max_c), 0) + 50)
         super().__init__(spec, t_min_c, t_max_c, curve.scale)
         low_c, high_c = t_min_c - self._margin_c, t_max_c + self._margin_c
         self._inverse = Lookup(self._signal, low_c, high_c, tolerance=5e-6)

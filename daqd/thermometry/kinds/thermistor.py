@@ -1,12 +1,13 @@
 """NTC thermistors."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
 from daqd.thermometry.arrays import Floats
 from daqd.thermometry.base import SCALE, SELF_HEATING, Sensor
-from daqd.thermometry.spec import Number, Spec, one_form, refuse
+from daqd.thermometry.spec import Choice, Keys, Number, Spec, Specs, one_form, refuse
 from daqd.thermometry.units import ZERO_CELSIUS_K
 
 _OMEGA = "Omega 44000 series data sheet"
@@ -25,7 +26,8 @@ class Thermistor(Sensor):
     """A thermistor by Steinhart–Hart, 1/T = a + b·ln R + c·(ln R)³, or by r25 and beta."""
 
     _kind = "thermistor"
-    _keys = {
+    _keys: ClassVar[Keys] = {
+        "curve": Choice("A built-in curve, to carry corrections.", choices=(*_BUILT_IN,)),
         "a": Number("a is near 1e-3.", above=-1e-2, most=1e-2),
         "b": Number("b is near 2.4e-4.", above=1e-5, most=1e-2),
         "c": Number("c is near 1e-7.", above=-1e-4, most=1e-4),
@@ -34,23 +36,23 @@ class Thermistor(Sensor):
         "self_heating": SELF_HEATING,
         "scale": SCALE,
     }
-    _built_in = {
-        name: {"a": a, "b": b, "c": c, "source": source}
-        for name, (a, b, c, source) in _BUILT_IN.items()
-    }
+    _built_in: ClassVar[Specs] = {name: {"curve": name} for name in _BUILT_IN}
     signal_unit = "ohm"
     family = "thermistor"
 
     def __init__(self, spec: Spec) -> None:
-        if one_form(spec, "a b c", "r25 beta") is None:
-            refuse("", "give a, b and c, or r25 and beta")
-        if "beta" in spec:
-            at_25_c = 1 / (25 + ZERO_CELSIUS_K) - math.log(spec["r25"]) / spec["beta"]
-            spec = {**spec, "a": at_25_c, "b": 1 / spec["beta"], "c": 0.0}
-        self._a, self._b, self._c = (float(spec[key]) for key in "abc")
-        self.source = "β form" if "beta" in spec else "Steinhart–Hart coefficients"
-        if spec["name"] in _SINGLE_SOURCE:
-            self.warnings = (f"the curve of {spec['name']} rests on a single source",)
+        if one_form(spec, "a b c", "r25 beta", "curve") is None:
+            refuse("", "give a, b and c, or r25 and beta, or curve")
+        if "curve" in spec:
+            self._a, self._b, self._c, self.source = _BUILT_IN[spec["curve"]]
+        elif "beta" in spec:
+            self._b, self._c, self.source = 1 / spec["beta"], 0.0, "β form"
+            self._a = 1 / (25 + ZERO_CELSIUS_K) - self._b * math.log(spec["r25"])
+        else:
+            self._a, self._b, self._c = spec["a"], spec["b"], spec["c"]
+            self.source = "Steinhart–Hart coefficients"
+        if spec.get("curve") in _SINGLE_SOURCE:
+            self.warnings = (f"the curve {spec['curve']} rests on a single source",)
         super().__init__(spec, spec.get("t_min", -40.0), spec.get("t_max", 150.0))
 
     def _signal(self, t_c: Floats) -> Floats:

@@ -1,21 +1,21 @@
 """Thermocouples, with the reference junction compensated in volts."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from daqd.thermometry.arrays import Floats
-from daqd.thermometry.base import SCALE, Sensor
+from daqd.thermometry.base import Sensor
 from daqd.thermometry.data.classes import THERMOCOUPLE_CLASSES
 from daqd.thermometry.data.legacy import LEGACY
 from daqd.thermometry.data.nist import NIST
 from daqd.thermometry.data.other_thermocouples import OTHER
 from daqd.thermometry.inverse import Lookup
 from daqd.thermometry.piecewise import Piecewise
-from daqd.thermometry.scales import IPTS_68, ITS_90
+from daqd.thermometry.scales import IPTS_68, ITS_90, scale_range_c
 from daqd.thermometry.shift import Shift
-from daqd.thermometry.spec import Choice, Spec, refuse
+from daqd.thermometry.spec import Choice, Keys, Spec, Specs, refuse
 
 
 class _Type(NamedTuple):
@@ -84,15 +84,14 @@ class Thermocouple(Sensor):
     """A thermocouple of a standard type, or one calibrated probe or spool of it."""
 
     _kind = "thermocouple"
-    _keys = {
+    _keys: ClassVar[Keys] = {
         "type": Choice("The standard type.", required=True, choices=tuple(_TYPES)),
         "class": Choice(
             "The wire's tolerance class, of IEC 60584-1 or ASTM E230.",
             choices=("1", "2", "3", "standard", "special"),
         ),
-        "scale": SCALE,
     }
-    _built_in = {name: {"type": name} for name in _TYPES}
+    _built_in: ClassVar[Specs] = {name: {"type": name} for name in _TYPES}
     family = "thermocouple"
 
     def __init__(self, spec: Spec) -> None:
@@ -111,9 +110,9 @@ class Thermocouple(Sensor):
             hint = f"choose from {classes}" if classes else "give uncertainty instead"
             refuse("class", f"type {name} has no class {chosen}: {hint}")
         super().__init__(spec, self._emf.usable_from_c, self._emf.t_max_c, kind.scale)
-        # A reference junction may be colder than anything that the tip reports.
-        if "t_min" in spec or kind.letter == "B":
-            self._signal_from_c = float(self._to_true(np.array([self._emf.t_min_c]))[0])
+        # A reference junction may lie outside the range that the tip reports.
+        low_c, high_c = self._to_true(np.array([self._emf.t_min_c, self._emf.t_max_c])).tolist()
+        self._signal_range_c = max(low_c, scale_range_c(kind.scale)[0]), high_c
 
     def _signal(self, t_c: Floats) -> Floats:
         return self._emf.volts(t_c)
