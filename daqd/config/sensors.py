@@ -5,9 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from daqd.config.problems import Problem
+from daqd.tabular import TabularError
+from daqd.tabular.points import read_points
 from daqd.thermometry import Sensor, SensorError, define, sensor
 from daqd.thermometry.catalogue import built_in_name, keys_by_kind, unknown_sensor
-from daqd.thermometry.spec import table_schema
+from daqd.thermometry.kinds.table import FILE_KEYS, table_fault
+from daqd.thermometry.spec import check_table, refuse, table_schema
+from daqd.thermometry.units import SIGNAL_UNITS
 
 _PLAIN_CHANNELS = ("volts", "ohms")
 
@@ -19,10 +23,10 @@ def load_sensors(
     sensors, inlined, problems = {}, {}, []
     for name, table in tables.items():
         try:
-            _check_name(name)
+            check_name(name)
             if not isinstance(table, Mapping):
                 raise SensorError([("", f"must be a table: [sensors.{name}], then kind = …")])
-            spec = dict(table)
+            spec = _with_rows(table, base_dir) if "file" in table else dict(table)
             sensors[name] = define(spec, name)
             inlined[name] = spec
         except SensorError as error:
@@ -32,9 +36,31 @@ def load_sensors(
     return sensors, inlined, problems
 
 
-def _check_name(name: str) -> None:
+def check_name(name: str) -> None:
     if built_in_name(name) or name.casefold() in _PLAIN_CHANNELS:
         raise SensorError([("", f'"{name}" is built in: give your sensor another name')])
+
+
+def _with_rows(table: Mapping[str, Any], base_dir: Path) -> dict[str, Any]:
+    if str(table.get("kind")).casefold() != "table":
+        return dict(table)
+    given, problems = check_table(table, keys_by_kind()["table"])
+    if "rows" in table:
+        problems.append(("rows", "give either rows or file"))
+    if problems:
+        raise SensorError(problems)
+    path = base_dir / given["file"]
+    try:
+        points = read_points(path, given, spell=lambda key: f"the key {key}")
+    except TabularError as error:
+        refuse("file", str(error))
+    if points.signal not in SIGNAL_UNITS:
+        refuse("file", f"{path}: has no column of volts or ohms")
+    if fault := table_fault(points.rows, [f"line {line}" for line in points.lines]):
+        refuse("file", f"{path}: {fault}")
+    kept = {key: value for key, value in table.items() if key not in FILE_KEYS}
+    rows = [list(row) for row in points.rows]
+    return {"source": path.name, **kept, "unit": points.unit, "signal": points.signal, "rows": rows}
 
 
 def find_sensor(name: str, own: Mapping[str, Sensor]) -> Sensor:

@@ -1,0 +1,209 @@
+"""The work of `daqd convert`: values in any unit, through a sensor or between scales."""
+
+import math
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+from daqd.cli.quantities import Quantity, parse_quantity, parse_reference_c, parse_unit
+from daqd.config.file import find_config, read_toml
+from daqd.config.problems import ConfigError, Problem
+from daqd.config.sensors import find_sensor, load_sensors
+from daqd.errors import DaqdError, UsageError
+from daqd.text import decode
+from daqd.thermometry import Sensor, SensorError
+from daqd.thermometry.arrays import Floats
+from daqd.thermometry.catalogue import built_in_name
+from daqd.thermometry.scales import ITS_90, SCALES, convert_scale, scale_range_c
+from daqd.thermometry.units import (
+    SIGNAL_UNITS,
+    TEMPERATURE_UNITS,
+    from_celsius,
+    symbol,
+    to_celsius,
+)
+
+_MOST_TABLE_ROWS = 1_000_000
+_QUANTITY_NAMES = dict.fromkeys(SIGNAL_UNITS, "signal")
+
+
+class Converter(ABC):
+    @abstractmethod
+    def convert(self, values: Floats, unit: str) -> tuple[Floats, str, int]:
+        """The results, their unit, and how many decimals to show."""
+
+    @abstractmethod
+    def coverage(self) -> str: ...
+
+    def titles(self, unit: str, to: str) -> list[str]:
+        return [f"{_QUANTITY_NAMES.get(u, 'temperature')} ({symbol(u)})" for u in (unit, to)]
+
+
+class ThroughSensor(Converter):
+    def __init__(self, sensor: Sensor, reference: str | None, to: str | None) -> None:
+        self._sensor, self._to = sensor, to and parse_unit(to)
+        self._is_thermocouple = sensor.family == "thermocouple"
+        self._reference_c = parse_reference_c(reference or "0")
+        self._reference_volts = 0.0
+        if reference and not self._is_thermocouple:
+            raise UsageError(f"--reference is for thermocouples, and {sensor.name} is not one")
+        if reference:
+            self._reference_volts = sensor.signal(self._reference_c)
+            if math.isnan(self._reference_volts):
+                raise UsageError(f"--reference {reference} is outside the range of {sensor.name}")
+
+    def _factor(self, unit: str) -> float:
+        base, factor = SIGNAL_UNITS.get(unit, (None, 1.0))
+        if base != self._sensor.signal_unit:
+            gives = "volts" if self._sensor.signal_unit == "V" else "ohms"
+            raise UsageError(f"{self._sensor.name} gives {gives}, not {symbol(unit)}")
+        return factor
+
+    def _usual_unit(self) -> str:
+        return "mV" if self._is_thermocouple else self._sensor.signal_unit
+
+    def convert(self, values: Floats, unit: str) -> tuple[Floats, str, int]:
+        if unit in TEMPERATURE_UNITS:
+            to = self._to or self._usual_unit()
+            t_c, factor = to_celsius(values, unit), self._factor(to)
+            signals = (self._sensor.signal(t_c) - self._reference_volts) / factor
+            # Enough decimals to carry 0.1 mK, and so to convert back.
+            slopes = np.abs(self._sensor.sensitivity(t_c[t_c >= self._sensor.t_min_c])) / factor
+            least = np.fmin.reduce(slopes, initial=1.0)
+            return signals, to, min(4 - math.floor(math.log10(max(least, 1e-12))), 12)
+        to = self._to or "C"
+        if to not in TEMPERATURE_UNITS:
+            raise UsageError(f"a signal converts to C, F, K or R, not to {to}")
+        t_c = self._sensor.temperature(values * self._factor(unit), self._reference_c)
+        return from_celsius(t_c, to), to, 4
+
+    def coverage(self) -> str:
+        sensor, unit = self._sensor, self._usual_unit()
+        ends = sensor.signal([sensor.t_min_c, sensor.t_max_c]) - self._reference_volts
+        first, last = ends / self._factor(unit)
+        return (
+            f"{sensor.name} covers {sensor.t_min_c:g} to {sensor.t_max_c:g} °C, "
+            f"which is {first:.7g} to {last:.7g} {unit}"
+        )
+
+
+class BetweenScales(Converter):
+    def __init__(self, source: str, to: str | None) -> None:
+        target = scale_named(to or ITS_90)
+        if target is None or target == source:
+            others = " or ".join(scale for scale in SCALES if scale != source)
+            raise UsageError(f"give the scale to convert to: --to {others}")
+        self._source, self._target = source, target
+
+    def convert(self, values: Floats, unit: str) -> tuple[Floats, str, int]:
+        if unit not in TEMPERATURE_UNITS:
+            raise UsageError(f"a scale converts temperatures, not {unit}")
+        t_c = convert_scale(to_celsius(values, unit), self._source, self._target)
+        return from_celsius(t_c, unit), unit, 4
+
+    def coverage(self) -> str:
+        lows_c, highs_c = zip(*map(scale_range_c, (self._source, self._target)), strict=True)
+        return f"these scales are known from {max(lows_c):g} to {min(highs_c):g} °C"
+
+    def titles(self, unit: str, to: str) -> list[str]:
+        return [f"{scale} ({symbol(unit)})" for scale in (self._source, self._target)]
+
+
+def scale_named(name: str) -> str | None:
+    plain = name.upper().replace("-", "").replace(" ", "")
+    return next((scale for scale in SCALES if scale.replace("-", "") == plain), None)
+
+
+def named_sensor(name: str, config: Path | None) -> Sensor:
+    """A built-in sensor needs no config, so one that was not asked for is not read."""
+    own: dict[str, Sensor] = {}
+    if name.casefold() in ("volts", "ohms"):
+        raise UsageError(f"{name} is a plain channel, and has no temperature to convert")
+    if config or not built_in_name(name):
+        try:
+            path = find_config(config)
+        except UsageError:
+            path = None
+        own = _own_sensors(path, name) if path else {}
+    try:
+        return find_sensor(name, own)
+    except SensorError as error:
+        raise UsageError(str(error)) from None
+
+
+def _own_sensors(path: Path, wanted: str) -> dict[str, Sensor]:
+    tables = read_toml(path).get("sensors", {})
+    if not isinstance(tables, dict):
+        raise ConfigError(path, [Problem("sensors", "must be tables, as in [sensors.NAME]")])
+    if wanted in tables:
+        tables = {wanted: tables[wanted]}  # a fault in another sensor is no reason to refuse
+    own, _, problems = load_sensors(tables, path.parent)
+    if problems:
+        raise ConfigError(path, problems)
+    return own
+
+
+def read_standard_input(default_unit: str | None) -> list[Quantity]:
+    if sys.stdin.isatty():
+        raise UsageError("give a value, such as 4.096mV or 100C, or pipe values in, one a line")
+    quantities = []
+    try:
+        lines = decode(sys.stdin.buffer.read()).split("\n")
+    except ValueError as error:
+        raise UsageError(f"standard input: {error}") from None
+    for number, line in enumerate(lines, 1):
+        if line.strip() and not line.lstrip().startswith("#"):
+            try:
+                quantities.append(parse_quantity(line.strip(), default_unit))
+            except UsageError as error:
+                raise UsageError(f"standard input: line {number}: {error}") from None
+    if not quantities:
+        raise UsageError("no value was given, as an argument or on standard input")
+    return quantities
+
+
+def print_values(converter: Converter, quantities: Sequence[Quantity]) -> None:
+    """Among many values, one that is out of range prints as nan, so that the lines still match."""
+    lines, outside = [], []
+    for unit, run in groupby(quantities, lambda quantity: quantity.unit):
+        values = np.array([quantity.number for quantity in run])
+        results, to, decimals = converter.convert(values, unit)
+        lines += [f"{result:z.{decimals}f} {symbol(to)}" for result in results.tolist()]
+        outside += [f"{value:.10g} {symbol(unit)}" for value in values[np.isnan(results)]]
+    if len(lines) > 1 or not outside:
+        print("\n".join(lines))
+    _refuse_outside(converter, outside)
+
+
+def print_table(converter: Converter, span: str, default_unit: str | None) -> None:
+    """As CSV, which a table sensor can read again."""
+    values, unit = _table_values(span, default_unit)
+    results, to, decimals = converter.convert(values, unit)
+    _refuse_outside(converter, [f"{v:.10g} {symbol(unit)}" for v in values[np.isnan(results)]])
+    print(",".join(converter.titles(unit, to)))
+    for value, result in zip(values.tolist(), results.tolist(), strict=True):
+        print(f"{round(value, 12):z.12g},{result:z.{decimals}f}")
+
+
+def _table_values(span: str, default_unit: str | None) -> tuple[Floats, str]:
+    parts = [parse_quantity(part, "") for part in span.split(":")] if span.count(":") == 2 else []
+    units = {part.unit for part in parts if part.unit} or {default_unit or "C"}
+    if not parts or len(units) > 1:
+        raise UsageError(
+            f'--table takes FIRST:LAST:STEP in one unit, as in 0:100:10C, not "{span}"'
+        )
+    first, last, step = (part.number for part in parts)
+    steps = abs((last - first) / step) if step else math.inf
+    if steps > _MOST_TABLE_ROWS:
+        raise UsageError(f"--table {span} has over {_MOST_TABLE_ROWS:,} rows: take a larger step")
+    return first + math.copysign(step, last - first) * np.arange(int(steps + 1e-9) + 1), units.pop()
+
+
+def _refuse_outside(converter: Converter, outside: Sequence[str]) -> None:
+    if outside:
+        more = f" and {len(outside) - 1} more are" if len(outside) > 1 else " is"
+        raise DaqdError(f"{outside[0]}{more} out of range: {converter.coverage()}")

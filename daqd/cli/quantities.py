@@ -1,0 +1,44 @@
+"""Numbers with units, as they are typed on a command line."""
+
+import re
+from typing import NamedTuple
+
+from daqd.errors import UsageError
+from daqd.tabular import is_number, parse_number
+from daqd.thermometry.units import SIGNAL_UNITS, TEMPERATURE_UNITS, read_unit, to_celsius
+
+_QUANTITY = re.compile(r"(.*[\d.])\s*(\D*)")
+_UNITS = ", ".join([*TEMPERATURE_UNITS, *SIGNAL_UNITS])
+
+
+class Quantity(NamedTuple):
+    number: float
+    unit: str
+
+
+def parse_unit(text: str) -> str:
+    if unit := read_unit(text):
+        return unit
+    raise UsageError(f'"{text}" is not a unit: choose from {_UNITS}')
+
+
+def parse_quantity(text: str, default_unit: str | None) -> Quantity:
+    parts = _QUANTITY.fullmatch(text.strip())
+    if not parts or not is_number(parts[1]):
+        raise UsageError(f'"{text}" is not a number with a unit, such as 4.096mV or 100C')
+    if "," in parts[1]:
+        raise UsageError(f'"{text}": write decimals with a point, and one value at a time')
+    unit = parse_unit(parts[2]) if parts[2] else default_unit
+    if unit is None:
+        raise UsageError(f'"{text}" needs a unit after it ({_UNITS}), or give --from UNIT')
+    try:
+        return Quantity(parse_number(parts[1]), unit)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+
+
+def parse_reference_c(text: str) -> float:
+    number, unit = parse_quantity(text, "C")
+    if unit not in TEMPERATURE_UNITS:
+        raise UsageError(f'--reference must be a temperature, such as 25 or 77F, not "{text}"')
+    return to_celsius(number, unit)

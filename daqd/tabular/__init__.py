@@ -1,0 +1,18 @@
+"""CSV files as people and spreadsheets save them.
+
+`rows` finds the encoding and the delimiter, `numbers` reads cells, `table` finds a header with
+numbers under it, and `points` picks the temperatures and signals out of such a table.
+"""
+
+from daqd.tabular.numbers import decimal_mark, is_number, parse_number
+from daqd.tabular.rows import Row, Sheet, TabularError, read_sheet
+
+__all__ = [
+    "Row",
+    "Sheet",
+    "TabularError",
+    "decimal_mark",
+    "is_number",
+    "parse_number",
+    "read_sheet",
+]
