@@ -25,6 +25,8 @@ class Device(ABC):
     input_overflow_error: ClassVar[int] = -363
     command_s: ClassVar[float]  # what every command takes, at the least
     keeps_unread_reply: ClassVar[bool] = False  # on GPIB, when a newer one interrupts it
+    has_gpib: ClassVar[bool] = True  # without, it is its own VXI-11 server: inst0
+    one_shot_keys: ClassVar[tuple[str, ...]] = ()  # bench keys that act once, and are forgotten
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
@@ -38,7 +40,7 @@ class Device(ABC):
         self.commands.add(self.status.commands())
         self.commands.add(
             {
-                "*CLS": self._clear_status,
+                "*CLS": self.clear_status,
                 "*IDN?": self.identity,
                 "*OPC": self._flag_completion,
                 "*OPC?": self._answer_completion,
@@ -96,6 +98,9 @@ class Device(ABC):
     def catch_up(self) -> None:  # noqa: B027
         """For a model that works lazily: called before each command, poll, patch and state."""
 
+    def follow_bench(self) -> None:  # noqa: B027
+        """Called once a patch has replaced `rig.setup`, unless the power went off or came on."""
+
     def notify(self) -> None:
         """Says that something changed which `until` or *OPC may be waiting for."""
         self._changed.set()
@@ -134,7 +139,7 @@ class Device(ABC):
             self.status.error(error.number, error.text)
         return b";".join(replies) if replies else None
 
-    def _clear_status(self) -> None:
+    def clear_status(self) -> None:
         self.status.clear()
         self._completion_wanted = False
 

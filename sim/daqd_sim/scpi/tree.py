@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Awaitable, Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
@@ -62,14 +62,7 @@ class CommandTree:
         named = {}
         if "channels" in entry.signature.parameters and params and params[-1].is_channel_list:
             named["channels"] = params.pop().channels()
-        try:
-            entry.signature.bind_partial(*params, **named)
-        except TypeError:
-            raise ScpiError(-108) from None
-        try:
-            entry.signature.bind(*params, **named)
-        except TypeError:
-            raise ScpiError(-109) from None
+        check_arguments(entry.signature, params, named)
         reply = entry.handler(*params, **named)
         return await reply if inspect.isawaitable(reply) else reply
 
@@ -81,6 +74,26 @@ class CommandTree:
             return node.entries[command.query]
         except KeyError:
             raise ScpiError(-113) from None
+
+
+def check_arguments(
+    signature: inspect.Signature, params: Sequence[object], named: Mapping[str, object]
+) -> None:
+    for bind, number in ((signature.bind_partial, -108), (signature.bind, -109)):
+        try:
+            bind(*params, **named)
+        except TypeError:
+            raise ScpiError(number) from None
+
+
+def spells(text: str, pattern: str) -> bool:
+    """Whether `text` is one of the ways to write `pattern`."""
+    nodes = text.strip().upper().split(":")
+    return any(
+        len(nodes) == len(mnemonics)
+        and all(n in (m.upper(), short_form(m)) for n, m in zip(nodes, mnemonics, strict=True))
+        for mnemonics in _spellings(pattern)
+    )
 
 
 def _spellings(pattern: str) -> Iterator[list[str]]:

@@ -1,0 +1,84 @@
+"""The bench keys that only this family has."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import TypeVar
+
+from daqd_sim.agilent_34970a.cards import CARDS_34970A, CARDS_DAQ970A, Cage, Card
+from daqd_sim.bench.inputs import Input
+from daqd_sim.bench.table import Table
+
+
+@dataclass(frozen=True)
+class Rjun:
+    """What TEMP:RJUN? does, of which the manual says next to nothing."""
+
+    any_channel: bool = False
+    fresh: bool = False
+    while_scanning: bool = False
+
+
+@dataclass(frozen=True)
+class Unsure:
+    """Other points on which the manuals are silent, or disagree."""
+
+    format_while_scanning: bool = False
+    remote_while_scanning: bool = False
+    outputs_while_scanning: bool = True
+    clear_keeps_readings: bool = True
+    power_keeps_readings: bool = True
+    power_keeps_format: bool = False
+    power_keeps_scan_start: bool = False
+    internal_junction_by_default: bool = True
+    reports_mains: bool = True
+
+
+@dataclass(frozen=True)
+class Options:
+    dmm: bool
+    memory: int | None
+    clock_offset_s: float
+    block_error_k: float
+    path_ohms: float
+    rjun: Rjun
+    unsure: Unsure
+
+
+_Flags = TypeVar("_Flags", Rjun, Unsure)
+
+
+def read_options(
+    table: Table, known: Mapping[str, Card], slots: Mapping[int, str], inputs: Mapping[int, Input]
+) -> Options:
+    for slot, name in slots.items():
+        if name not in known and name in CARDS_34970A | CARDS_DAQ970A:
+            table.problem(f"slots.{slot}", f"a {name} does not fit; use {', '.join(known)}")
+    if "port" in table.data and table.data.get("transport") == "serial":
+        table.problem("port", 'a serial line has none; use transport = "socket"')
+    cage = Cage(slots, known)
+    for number in inputs:
+        # An input stays listed while its module is pulled out or swapped for another.
+        if not 100 < number < 400 or not 1 <= number % 100 <= 40:
+            table.problem(f"inputs.{number}", "no such input; they run from 101 to 340")
+        elif table.data.get("slots") is None and number not in cage.channels:
+            table.problem(f"inputs.{number}", 'no module has it; list slots, or use slots = "auto"')
+    if isinstance(table.get("rjun"), str):
+        lenient = table.choice("rjun", ("strict", "lenient"), "strict") == "lenient"
+        rjun = Rjun(lenient, lenient, lenient)
+    else:
+        rjun = _read_flags(table.table("rjun"), Rjun)
+    return Options(
+        dmm=table.flag("dmm", True),
+        memory=table.integer("memory", None, 1, 1_000_000),
+        clock_offset_s=table.number("clock_offset", 0.0, -1e9, 1e9),
+        block_error_k=table.number("block_error", 0.0, -100, 100),
+        path_ohms=table.number("path_ohms", 0.0, 0),
+        rjun=rjun,
+        unsure=_read_flags(table.table("unsure"), Unsure),
+    )
+
+
+def _read_flags(table: Table, kind: type[_Flags]) -> _Flags:
+    flags = {field.name: table.flag(field.name, bool(field.default)) for field in fields(kind)}
+    table.finish()
+    return kind(**flags)
