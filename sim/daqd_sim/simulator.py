@@ -14,7 +14,7 @@ from daqd_sim.clock import now_s
 from daqd_sim.station import Station
 from daqd_sim.transports.base import Transport
 
-_FIXED_KEYS = ("transport", "port", "address", "symlink")
+_FIXED_KEYS = ("transport", "port", "address", "portmapper", "symlink")
 
 
 class StartError(Exception):
@@ -98,7 +98,8 @@ def _patched(old: Mapping[str, Any], patch: Mapping[str, Any]) -> tuple[dict[str
         if tables[name].get("slots") == "auto":
             tables[name]["slots"] = {str(slot): card for slot, card in setup.slots.items()}
         tables[name] |= {"transport": setup.transport, "address": list(setup.address)}
-        for key in COUNTDOWN_KEYS:  # they act once, and are no part of the bench
+        # These act once, and are no part of the bench.
+        for key in (*COUNTDOWN_KEYS, *catalog.model(setup.model).one_shot_keys):
             tables[name].pop(key, None)
     if old:
         _check_fixed(old["instruments"], tables)

@@ -100,6 +100,8 @@ class Station:
             self.device = model(self.rig)
         if new.power and (cycled or not old.power):
             self._power_on()
+        elif new.power:
+            self.device.follow_bench()
         if not self.audible:
             for link in self._links:
                 link.drop_replies()

@@ -38,6 +38,8 @@ class Input:
     shorted: bool
     wires: int
     source: int | None
+    amplifier_gain: float | None  # these two only guide slots = "auto"
+    filter_hz: float | None
     amps: Profile
     ac_volts: Profile
     hertz: Profile
@@ -91,6 +93,8 @@ def _read_input(table: Table, sensors: Mapping[str, Sensor]) -> Input:
         shorted=table.flag("shorted", False),
         wires=table.choice("wires", (2, 3, 4), 2),
         source=table.integer("source", None),
+        amplifier_gain=table.number("amplifier_gain", None, 0),
+        filter_hz=table.number("filter_hz", None, 0),
         amps=read_profile(table, "amps", 0.0),
         ac_volts=read_profile(table, "ac_volts", 0.0, 0),
         hertz=read_profile(table, "hertz", 0.0, 0),

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from daqd.thermometry import Sensor, SensorError, define
@@ -35,6 +36,7 @@ def read_bench(document: Mapping[str, Any]) -> Bench:
                 countdowns[name, key] = _read_countdown(name, key, table.table(key))
         if setup := _read_setup(name, table, sensors):
             setups[name] = setup
+    _spread_addresses(tables, setups)
     _check_sharing(tables, setups)
     bench = Bench(
         seed=top.integer("seed", 0),
@@ -79,6 +81,7 @@ def _read_setup(name: str, table: Table, sensors: Mapping[str, Sensor]) -> Setup
         transport=transport,
         port=table.integer("port", 0, 0, 65535),
         address=_read_address(table) or model.default_address,
+        portmapper=table.integer("portmapper", 0, 1, 65535) if transport == "vxi11" else 0,
         symlink=table.text("symlink", None),
         baud=baud,
         flow=table.choice("flow", ("xon_xoff", "rts_cts", "dtr_dsr", "none"), "xon_xoff"),
@@ -152,6 +155,20 @@ def _read_countdown(name: str, key: str, table: Table) -> Countdown:
     return Countdown(
         count, patch if "instruments" in patch else {"instruments": {name: patch}}, executed
     )
+
+
+def _spread_addresses(tables: Table, setups: dict[str, Setup]) -> None:
+    """On a shared port, an instrument that names no address takes the next free one."""
+    unnamed = [name for name in setups if "address" not in tables.table(name).data]
+    taken = {(each.port, each.address) for name, each in setups.items() if name not in unnamed}
+    for name in unnamed:
+        port, (*head, first) = setups[name].port, setups[name].address
+        # Secondary address 0 is the mainframe's own, and primary 0 the gateway's.
+        addresses = [(*head, last) for last in (*range(first, 31), *range(1, first))]
+        free = [address for address in addresses if (port, address) not in taken]
+        if port and free:
+            setups[name] = replace(setups[name], address=free[0])
+            taken.add((port, free[0]))
 
 
 def _check_sharing(tables: Table, setups: Mapping[str, Setup]) -> None:

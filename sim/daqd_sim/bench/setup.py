@@ -17,6 +17,7 @@ class Setup:
     transport: str
     port: int  # 0: any free one
     address: tuple[int, ...]  # GPIB: primary, and perhaps secondary
+    portmapper: int  # VXI-11: its port, or 0 for none
     symlink: str | None
     baud: int
     flow: str

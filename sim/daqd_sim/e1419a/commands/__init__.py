@@ -1,0 +1,1 @@
+"""The SCPI commands, by subsystem."""
