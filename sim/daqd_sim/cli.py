@@ -60,7 +60,7 @@ async def _serve(document: dict[str, Any], exit_on_eof: bool) -> None:
     def on_line(line: bytes | None) -> None:
         if line is None and exit_on_eof:
             stop.set()
-        elif line and line.strip():
+        elif line is not None:
             _say(_answer(simulator, line))
 
     with contextlib.closing(Simulator(document)) as simulator:
@@ -71,7 +71,7 @@ async def _serve(document: dict[str, Any], exit_on_eof: bool) -> None:
 
 def _answer(simulator: Simulator, line: bytes) -> dict[str, Any]:
     try:
-        simulator.apply(json_object(line.decode("utf-8-sig", errors="replace")))
+        simulator.apply(json_object(line.decode("utf-8-sig", errors="replace").strip() or "{}"))
     except BenchError as error:
         return {"error": str(error)}
     return simulator.state()

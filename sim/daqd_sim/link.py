@@ -1,6 +1,7 @@
 """One conversation with an instrument, as a transport sees it. Link faults act here."""
 
 import asyncio
+import contextlib
 from collections import deque
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -34,11 +35,12 @@ class Link:
     def __init__(self, station: "Station", kind: str) -> None:
         self.kind = kind  # "serial", "socket" or "gpib"
         self.handshake = True  # whether the host pauses when the input buffer is full
-        self.closed = False
+        self.finished = False
+        self._closed = False
         self._station = station
         self._framer = Framer(has_end=kind == "gpib")
         self._replies: deque[_Reply] = deque()
-        self._replied = asyncio.Event()
+        self._changed = asyncio.Event()
         self._inbound_free_s = 0.0
 
     def write(self, data: bytes, end: bool = False) -> None:
@@ -62,8 +64,7 @@ class Link:
         rig = self._station.rig
         while True:
             while not self._replies:
-                self._replied.clear()
-                await self._replied.wait()
+                await self._await_change()
             reply = self._replies[0]
             bytes_per_s = rig.setup.bytes_per_s * rig.clock.speed
             start = reply.sent
@@ -72,7 +73,11 @@ class Link:
                 end = reply.data.find(stop, start, end) + 1 or end
             if self.kind == "gpib":  # nothing moves on the bus until the host asks
                 reply.ready_s = max(reply.ready_s, now_s() - _PIECE_S * bool(start))
-            await sleep_until(reply.ready_s + (end - start) / bytes_per_s)
+            due_s = reply.ready_s + (end - start) / bytes_per_s
+            if due_s - now_s() > 2 * _PIECE_S:  # a late reply may yet be dropped for a prompt one
+                await self._await_change(due_s)
+                continue
+            await sleep_until(due_s)
             if self._replies and self._replies[0] is reply and reply.sent == start:
                 break
         reply.ready_s += self._wire_s(end - start)
@@ -107,9 +112,14 @@ class Link:
         ready = bool(self._replies) and self._replies[0].ready_s <= now_s()
         return device.status.byte(message_ready=ready)
 
+    async def finish(self) -> None:
+        """The host will write no more. Returns once all that it wrote has been dealt with."""
+        self.finished = True
+        await self._station.served(self)
+
     def close(self) -> None:
-        """The host has gone. What it sent is still executed, but nothing waits on its behalf."""
-        self.closed = True
+        """The host has gone. What it sent is still executed, but the replies go nowhere."""
+        self.finished = self._closed = True
         self._station.disconnect(self)
 
     @property
@@ -119,20 +129,27 @@ class Link:
     def send(self, data: bytes) -> None:
         """A reply from the instrument."""
         setup = self._station.rig.setup
-        if self.closed or not self._station.audible:
+        if self._closed or not self._station.audible:
             return
         data += b"\r\n" if self.kind == "serial" else b"\n"
         if setup.link == "garbled":
             data = garble(data, self._station.chance, break_syntax=setup.garble == "syntax")
         self._replies.append(_Reply(data, now_s() + setup.reply_delay_s))
-        self._replied.set()
+        self._changed.set()
 
     def drop_replies(self) -> None:
         self._replies.clear()
+        self._changed.set()
 
     def drop_input(self) -> None:
         self._framer.pending.clear()
         self._inbound_free_s = 0.0
+
+    async def _await_change(self, deadline_s: float | None = None) -> None:
+        self._changed.clear()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout_at(deadline_s):
+                await self._changed.wait()
 
     def _wire_s(self, length: int) -> float:
         rig = self._station.rig

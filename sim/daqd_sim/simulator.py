@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from daqd_sim import catalog
@@ -27,7 +28,7 @@ class Simulator:
     def __init__(self, document: Mapping[str, Any]) -> None:
         self._document, bench = _patched({}, document)
         self._stations = {
-            name: Station(bench, name, catalog.model(setup.model), self._apply_when_due)
+            name: Station(bench, name, catalog.model(setup.model), partial(self._apply_due, name))
             for name, setup in bench.instruments.items()
         }
         self._transports: list[Transport] = []
@@ -44,12 +45,9 @@ class Simulator:
             self._transports.append(transport := catalog.transport(kind)(stations))
             try:
                 resources |= await transport.start()
+                transport.refresh()
             except OSError as error:
-                setup = stations[0].setup
-                place = f"port {setup.port}" if setup.port else setup.symlink or kind
-                reason = os.strerror(error.errno) if error.errno else error
-                raise StartError(f"{setup.name}: cannot open {place}: {reason}") from None
-            transport.refresh()
+                raise StartError(_cannot_open(transport, error)) from None
         return {name: resources[name] for name in self._stations}
 
     def apply(self, patch: Mapping[str, Any]) -> None:
@@ -72,9 +70,14 @@ class Simulator:
             station.update(bench, catalog.model(bench.instruments[name].model))
         self._arm(bench, patch)
         for transport in self._transports:
-            transport.refresh()
+            try:
+                transport.refresh()
+            except OSError as error:  # its port or its link was taken while it was down
+                print(f"daqd-sim: {_cannot_open(transport, error)}", file=sys.stderr)
 
-    def _apply_when_due(self, patch: Mapping[str, Any]) -> None:
+    def _apply_due(self, caller: str, patch: Mapping[str, Any]) -> None:
+        for name in self._stations.keys() & patch["instruments"].keys() - {caller}:
+            self._stations[name].catch_up()
         try:
             self._apply(patch)
         except BenchError as error:  # it was valid when set, but the bench has changed since
@@ -86,6 +89,14 @@ class Simulator:
                 self._stations[name].countdowns.pop(key, None)
         for (name, key), countdown in bench.countdowns.items():
             self._stations[name].countdowns[key] = countdown
+
+
+def _cannot_open(transport: Transport, error: OSError) -> str:
+    setup = transport.stations[0].setup
+    place = f"port {setup.port}" if setup.port else setup.symlink or setup.transport
+    return (
+        f"{setup.name}: cannot open {place}: {os.strerror(error.errno) if error.errno else error}"
+    )
 
 
 def _patched(old: Mapping[str, Any], patch: Mapping[str, Any]) -> tuple[dict[str, Any], Bench]:

@@ -16,6 +16,7 @@ from daqd_sim.rig import Rig
 
 _SERIAL_BUFFER = 128  # characters that can wait, when the host ignores the handshake
 _PARSER_KEEPS_UP_BAUD = 9600
+_RECHECK_S = 0.05
 
 
 class Station:
@@ -34,6 +35,7 @@ class Station:
         self._queue: deque[Message] = deque()
         self._current: Message | None = None
         self._worker: asyncio.Task[None] | None = None
+        self._progress = asyncio.Event()
         self._received = 0
         self.device = model(self.rig)
         if self.powered:
@@ -72,11 +74,20 @@ class Station:
     def disconnect(self, link: Link) -> None:
         if link in self._links:
             self._links.remove(link)
-        self._free_from_closed_link()
+        self._give_way()
 
     def receive(self, message: Message) -> None:
         self._queue.append(message)
         self._start_worker()
+        if self._current and self._current.link is not message.link:
+            self._give_way()
+
+    async def served(self, link: Link) -> None:
+        """Waits until no message from `link` is left."""
+        self._give_way()
+        while any(message and message.link is link for message in (self._current, *self._queue)):
+            self._progress.clear()
+            await self._progress.wait()
 
     def overflow(self) -> None:
         self.device.status.error(self.device.input_overflow_error)
@@ -144,14 +155,21 @@ class Station:
     def _stop_worker(self) -> None:
         if self._worker:
             self._worker.cancel()
+        self._progress.set()
         self._worker = self._current = None
 
-    def _free_from_closed_link(self) -> None:
-        if self._current and self._current.link.closed and self.device.blocked:
+    def _give_way(self) -> None:
+        """A query that blocks for a host which has left must not lock out the next host."""
+        current = self._current
+        if not current or not current.link.finished:
+            return
+        if all(message.link is current.link for message in self._queue):
+            return
+        if self.device.blocked:
             self._stop_worker()
             self._start_worker()
-        elif self._current and self._current.link.closed:
-            asyncio.get_running_loop().call_later(0.05, self._free_from_closed_link)
+        else:
+            asyncio.get_running_loop().call_later(_RECHECK_S, self._give_way)
 
     async def _work(self) -> None:
         me = asyncio.current_task()
@@ -159,9 +177,10 @@ class Station:
             self._drop_overflow()
             if self._queue:
                 self._current = message = self._queue.popleft()
-                self._free_from_closed_link()
+                self._give_way()
                 await sleep_until(message.arrival_s)
                 await self._serve(message)
+                self._progress.set()
         if self._worker is me:
             self._worker = self._current = None
 

@@ -52,6 +52,7 @@ class Mainframe(Device):
     reports_waiting: ClassVar[bool] = True
     resumes_scans: ClassVar[bool] = True
     monitor_waits: ClassVar[bool] = True
+    takes_slot_digits: ClassVar[bool] = False  # 1 as well as 100
 
     def __init__(self, rig: Rig) -> None:
         super().__init__(rig)

@@ -79,7 +79,8 @@ class Model34970A(_Model):
 
 
 class _LanModel(_Model):
-    transports = ("socket", "vxi11", "prologix")
+    has_gpib = False
+    transports = ("socket", "vxi11", "prologix", "serial")  # serial: so that units can be swapped
     error_depth = 20
 
     def __init__(self, rig: Rig) -> None:
@@ -119,6 +120,7 @@ class ModelDAQ970A(_LanModel):
     ohms_ranges = (*Mainframe.ohms_ranges, 1e9)
     resumes_scans = False
     monitor_waits = False
+    takes_slot_digits = True
 
     def identity(self) -> str:
         serial = self.rig.setup.serial or "MY58000001"

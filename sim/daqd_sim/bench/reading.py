@@ -84,7 +84,7 @@ def _read_setup(name: str, table: Table, sensors: Mapping[str, Sensor]) -> Setup
         portmapper=table.integer("portmapper", 0, 1, 65535) if transport == "vxi11" else 0,
         symlink=table.text("symlink", None),
         baud=baud,
-        flow=table.choice("flow", ("xon_xoff", "rts_cts", "dtr_dsr", "none"), "xon_xoff"),
+        flow=table.choice("flow", ("xon_xoff", "rts_cts", "none"), None),
         bytes_per_s=baud / _BITS_PER_CHARACTER if transport == "serial" else bandwidth,
         serial=serial,
         slots=slots,

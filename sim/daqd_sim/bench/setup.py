@@ -20,7 +20,7 @@ class Setup:
     portmapper: int  # VXI-11: its port, or 0 for none
     symlink: str | None
     baud: int
-    flow: str
+    flow: str | None  # None: the host is taken to obey the handshake
     bytes_per_s: float  # of the link, whichever it is; may be infinite
     serial: str | None
     slots: Mapping[int, str]

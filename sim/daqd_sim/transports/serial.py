@@ -5,6 +5,7 @@ import contextlib
 import errno
 import os
 import shutil
+import sys
 import tempfile
 import termios
 import tty
@@ -28,6 +29,7 @@ class SerialTransport(Transport):
         self._link = self._station.connect("serial")
         self._directory: str | None = None
         self._path = Path()
+        self._explained = False
         # We keep the host's end open too: else ours would poll as hung up between its visits.
         self._pty: tuple[int, int] | None = None
         self._sender: asyncio.Task[None] | None = None
@@ -36,8 +38,8 @@ class SerialTransport(Transport):
         setup = self._station.setup
         if setup.symlink:
             self._path = Path(setup.symlink).absolute()
-            if self._path.is_symlink() and not self._path.exists():
-                self._path.unlink()  # left by a simulator that was killed
+            if _is_left_over(self._path):
+                self._path.unlink()
         else:
             self._directory = tempfile.mkdtemp(prefix="daqd-sim-")
             name = "".join(c if c.isascii() and c.isalnum() else "_" for c in setup.name)
@@ -57,18 +59,16 @@ class SerialTransport(Transport):
             shutil.rmtree(self._directory, ignore_errors=True)
 
     def _plug_in(self) -> None:
+        if os.path.lexists(self._path):
+            raise OSError(errno.EEXIST, os.strerror(errno.EEXIST))
+        self._path.parent.mkdir(parents=True, exist_ok=True)
         ours, theirs = os.openpty()
-        name = os.ttyname(theirs)
-        if self._path.is_symlink() and str(self._path.readlink()) == name:
-            self._path.unlink()
-        if self._path.is_symlink() or self._path.exists():
-            raise OSError(errno.EEXIST, "exists")
         tty.setraw(theirs)
         modes = termios.tcgetattr(theirs)
         modes[_ISPEED] = modes[_OSPEED] = self._speed()
         termios.tcsetattr(theirs, termios.TCSANOW, modes)
         os.set_blocking(ours, False)
-        self._path.symlink_to(name)
+        self._path.symlink_to(os.ttyname(theirs))
         self._pty = ours, theirs
         asyncio.get_running_loop().add_reader(ours, self._receive, ours)
         self._sender = asyncio.create_task(self._send(ours))
@@ -95,18 +95,28 @@ class SerialTransport(Transport):
         if modes[_OSPEED] != self._speed():
             if self._station.listening:
                 self._station.device.status.error(_FRAMING_ERROR)
+                self._explain_silence()
             return
         flow = self._station.setup.flow
         self._link.handshake = {
             "xon_xoff": bool(modes[_IFLAG] & termios.IXON),
             "rts_cts": bool(modes[_CFLAG] & termios.CRTSCTS),
-            "dtr_dsr": True,  # a pty does not show it, so the host is believed
+            None: True,
             "none": False,
         }[flow]
         *cleared, rest = data.translate(None, _XON_XOFF).split(_DEVICE_CLEAR)
         if cleared:
             self._link.clear()
         self._link.write(rest)
+
+    def _explain_silence(self) -> None:
+        setup = self._station.setup
+        if not self._explained:
+            self._explained = True
+            print(
+                f"daqd-sim: {setup.name} is set to {setup.baud} baud, and the host is not",
+                file=sys.stderr,
+            )
 
     async def _send(self, ours: int) -> None:
         while True:
@@ -125,3 +135,10 @@ class SerialTransport(Transport):
         loop.add_writer(ours, ready.set)
         await ready.wait()
         loop.remove_writer(ours)
+
+
+def _is_left_over(path: Path) -> bool:
+    """Whether a killed simulator left this link: its pty is gone, or is another and newer one."""
+    if not path.is_symlink() or path.readlink().parent != Path("/dev/pts"):
+        return False
+    return not path.exists() or path.stat().st_ctime_ns > path.lstat().st_ctime_ns

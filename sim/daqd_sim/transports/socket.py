@@ -96,9 +96,8 @@ class SocketTransport(Transport):
             while data := await reader.read(1 << 16):
                 link.write(data)
             # A host such as netcat stops writing, and then still waits for its replies.
-            while (self._station.busy and not self._station.device.blocked) or link.has_reply:
-                if sender.done():
-                    break
+            await link.finish()
+            while link.has_reply and not sender.done():
                 await asyncio.sleep(0.01)
         finally:
             sender.cancel()

@@ -41,7 +41,7 @@ def handlers(unit: Mainframe) -> dict[str, Handler]:
         unit.clear_status()
         unit.alarms.clear()
 
-    table = {
+    table: dict[str, Handler] = {
         **measured.field("CALCulate:SCALe:GAIN", "gain", _ANY),
         **measured.field("CALCulate:SCALe:OFFSet", "offset", _ANY),
         **measured.field("CALCulate:SCALe:STATe", "scaled", SWITCH),

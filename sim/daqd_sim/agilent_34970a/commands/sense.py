@@ -67,13 +67,13 @@ def _function_handlers(unit: Mainframe, function: str) -> dict[str, Handler]:
         table |= those.custom(range_node, ranges, lambda c: c.range, _set_range)
         table |= those.field(f"{range_node}:AUTO", "autorange", SWITCH)
     if function in _INTEGRATING and function != "TEMP":
-        as_given = Form(lambda value: value, real)
         table |= those.custom(
-            f"{root}:RESolution", as_given, configure.resolution, configure.set_resolution
+            f"{root}:RESolution",
+            Form(lambda value: value, real),  # its meaning depends on each channel's range
+            configure.resolution,
+            configure.set_resolution,
         )
-        table[f"{root}:RESolution?"] = lambda *, channels=None: ",".join(
-            real(configure.resolution(unit.channel(n))) for n in those.select(channels)
-        )
+        table[f"{root}:RESolution?"] = partial(_resolutions, unit, those)
     if function in ("RES", "FRES"):
         table |= those.field(f"{root}:OCOMpensated", "compensated", SWITCH)
     if function.endswith(":AC"):
@@ -86,7 +86,7 @@ def _temperature_handlers(unit: Mainframe) -> dict[str, Handler]:
     thermometers, couples = _of(unit, "TEMP"), _of(unit, "TC")
     couple = f"{_TRANSDUCER}:TCouple"
     junctions = words("INTernal", "EXTernal", "FIXed")
-    table = {
+    table: dict[str, Handler] = {
         **thermometers.field("UNIT:TEMPerature", "unit", words("C", "F", "K")),
         **thermometers.field(f"{_TRANSDUCER}:TYPE", "transducer", configure.TRANSDUCERS),
         f"{_TRANSDUCER}:TYPE": partial(_set_transducer, unit),
@@ -112,6 +112,10 @@ def _temperature_handlers(unit: Mainframe) -> dict[str, Handler]:
             f"{root}:RESistance[:REFerence]", "rtd_r0_ohms", between(49, 2100, 100, "OHM")
         )
     return table
+
+
+def _resolutions(unit: Mainframe, those: Attributes, *, channels: ChannelList | None = None) -> str:
+    return ",".join(real(configure.resolution(unit.channel(n))) for n in those.select(channels))
 
 
 def _set_range(channel: Channel, full_scale: float) -> None:

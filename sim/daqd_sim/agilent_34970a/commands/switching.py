@@ -13,16 +13,16 @@ _INTERNAL_RELAYS = range(93, 100)
 
 
 def handlers(unit: Mainframe) -> dict[str, Handler]:
-    cage, outputs = lambda: unit.cage, unit.outputs
+    outputs = unit.outputs
 
     def each(able: Callable[[int], bool], show: Callable[[int], str]) -> Handler:
         return lambda *, channels: ",".join(map(show, _select(unit, channels, able)))
 
     def is_relay(number: int) -> bool:
-        return cage().is_relay(number)
+        return unit.cage.is_relay(number)
 
     def is_port(number: int) -> bool:
-        return cage().is_port(number)
+        return unit.cage.is_port(number)
 
     def is_word(number: int) -> bool:
         return is_port(number) and number % 100 == PORTS[0]
@@ -50,17 +50,21 @@ def handlers(unit: Mainframe) -> dict[str, Handler]:
         "SOURce:DIGital:STATe?": each(is_port, lambda n: boolean(n in outputs.levels.ports)),
         "[SENSe:]DIGital:DATA[:BYTE]?": each(is_port, lambda n: real(sensed(n))),
         "[SENSe:]DIGital:DATA:WORD?": each(is_word, lambda n: real(sensed(n) | sensed(n + 1) << 8)),
-        "[SENSe:]TOTalize:DATA?": each(lambda n: cage().is_totalizer(n), lambda n: real(sensed(n))),
+        "[SENSe:]TOTalize:DATA?": each(
+            lambda n: unit.cage.is_totalizer(n), lambda n: real(sensed(n))
+        ),
         "[SENSe:]TOTalize:CLEar:IMMediate": partial(_clear_totalizers, unit),
         "SOURce:VOLTage": partial(_write_dacs, unit),
         "SOURce:VOLTage?": each(
-            lambda n: cage().is_dac(n), lambda n: real(outputs.levels.dac_volts.get(n, 0.0))
+            lambda n: unit.cage.is_dac(n), lambda n: real(outputs.levels.dac_volts.get(n, 0.0))
         ),
     }
 
 
-def read_slot(value: Param) -> int:
+def read_slot(unit: Mainframe, value: Param) -> int:
     slot = value.integer(0, 10**9)
+    if unit.takes_slot_digits and slot < 10:
+        slot *= 100
     if slot not in SLOTS:
         raise ScpiError(errors.NO_SUCH_SLOT)
     return slot
@@ -107,7 +111,7 @@ def _rivals(unit: Mainframe, number: int) -> list[int]:
 
 
 def _reset_cards(unit: Mainframe, which: Param) -> None:
-    slots = set(SLOTS) if which.is_word("ALL") else {read_slot(which)}
+    slots = set(SLOTS) if which.is_word("ALL") else {read_slot(unit, which)}
     unit.refuse_while_scanning(unless=not slots & _scanned_slots(unit))
     for slot in slots:
         unit.outputs.reset(slot)

@@ -93,7 +93,7 @@ def _recall(unit: Mainframe, state: Param) -> None:
 
 def _card_type(unit: Mainframe, slot: Param) -> str:
     maker = unit.identity().partition(",")[0]
-    name = unit.cage.names.get(read_slot(slot))
+    name = unit.cage.names.get(read_slot(unit, slot))
     return f"{maker},{name},0,2.3" if name else f"{maker},0,0,0"
 
 
