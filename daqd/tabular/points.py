@@ -1,6 +1,7 @@
 """Temperatures and their signals, from a calibration file or a sensor's table."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -53,7 +54,12 @@ def _unit_in(title: str) -> str | None:
 
 def _columns(table: NumericTable) -> list[_Column]:
     return [
-        _Column(at, title, title.casefold().replace("_", " "), _unit_in(title))
+        _Column(
+            at,
+            title,
+            title.casefold().replace("_", " "),
+            _unit_in(unicodedata.normalize("NFKC", title)),
+        )
         for at, title in table.titles.items()
     ]
 

@@ -1,5 +1,6 @@
 """A table of numbers under a header, among whatever titles and notes surround it."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +9,9 @@ from itertools import zip_longest
 from daqd.tabular.numbers import decimal_mark, is_number, parse_number
 from daqd.tabular.rows import Row, Sheet, TabularError
 from daqd.thermometry.units import read_unit
+
+# What a spreadsheet shows in a failed cell, such as #DIV/0! or ####, begins no comment.
+_COMMENT = re.compile(r"#(?!#{2,}$|N/?[AVD]$|\S+[!?]$)")
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class NumericTable:
 
 
 def _numeric_columns(row: Row) -> tuple[int, ...]:
-    if row.cells[0].startswith("#"):
+    if _COMMENT.match(row.cells[0]):
         return ()
     return tuple(at for at, cell in enumerate(row.cells) if is_number(cell))
 
@@ -63,7 +67,7 @@ def find_table(sheet: Sheet) -> NumericTable:
     body = [
         row
         for row in rows[start:end]
-        if not row.cells[0].startswith("#") and all(row.cells != above.cells for above in header)
+        if not _COMMENT.match(row.cells[0]) and all(row.cells != above.cells for above in header)
     ]
     _refuse_split_numbers(sheet, header, body)
     cells = zip_longest(*(row.cells for row in header), fillvalue="")

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from daqd.thermometry.arrays import Floats, Function
+from daqd.thermometry.arrays import Floats, Function, Values
 
 _GRID_POINTS = 2049
 _MOST_STEPS = 40
@@ -14,10 +14,11 @@ _CHUNK = 16384  # values at a time, so that the temporaries stay in the processo
 class Solver:
     """Secant steps within a bracket from a grid. A step that would leave it halves it instead."""
 
-    def __init__(self, function: Function, low: float, high: float) -> None:
+    def __init__(self, function: Function, low: float, high: float, knots: Values = ()) -> None:
+        """`knots` are added to the grid, for a function with detail finer than it."""
         self._function = function
         self._resolution = 1e-12 * max(abs(low), abs(high))
-        self._x = np.linspace(low, high, _GRID_POINTS)
+        self._x = np.sort(np.append(np.linspace(low, high, _GRID_POINTS), knots))
         self._y = function(self._x)
         if self._y[0] > self._y[-1]:
             self._x, self._y = self._x[::-1].copy(), self._y[::-1].copy()
@@ -31,7 +32,7 @@ class Solver:
         return x
 
     def _solve(self, y: Floats) -> Floats:
-        cell = self._y.searchsorted(y).clip(1, _GRID_POINTS - 1)
+        cell = self._y.searchsorted(y).clip(1, len(self._y) - 1)
         before: Floats = self._x[cell - 1]
         x: Floats = self._x[cell]
         miss_before, miss = self._y[cell - 1] - y, self._y[cell] - y

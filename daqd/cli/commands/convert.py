@@ -19,7 +19,6 @@ class _TakesNegativeValues(TyperCommand):
 
 
 COMMAND_CLASS = _TakesNegativeValues
-CONTEXT_SETTINGS = {"ignore_unknown_options": True}
 
 
 def _list_sensors(wanted: bool) -> None:

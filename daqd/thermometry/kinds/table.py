@@ -7,7 +7,7 @@ import numpy as np
 
 from daqd.thermometry.arrays import Floats
 from daqd.thermometry.base import SCALE, SELF_HEATING, Sensor
-from daqd.thermometry.inverse import Lookup
+from daqd.thermometry.inverse import Solver
 from daqd.thermometry.spec import Choice, Key, Keys, Pairs, Spec, refuse
 from daqd.thermometry.units import SIGNAL_UNITS, TEMPERATURE_UNITS, ZERO_CELSIUS_K, to_celsius
 
@@ -104,9 +104,8 @@ class Table(Sensor):
         self._logarithmic = self.signal_unit == "ohm" and signals[0] > signals[-1]
         self._cubic = _MonotonicCubic(self._abscissa(t_c), self._ordinate(signals))
         low, high = self._abscissa(t_c[[0, -1]] + [-self._margin_c, self._margin_c])
-        self._inverse = Lookup(
-            self._cubic, low, high, tolerance=1e-8 if self._logarithmic else 1e-5
-        )
+        knots = np.linspace(self._abscissa(t_c[:-1]), self._abscissa(t_c[1:]), 8, endpoint=False)
+        self._inverse = Solver(self._cubic, low, high, knots)
         super().__init__(spec, float(t_c[0]), float(t_c[-1]))
 
     def _abscissa(self, t_c: Floats) -> Floats:

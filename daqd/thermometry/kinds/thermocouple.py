@@ -123,7 +123,8 @@ class Thermocouple(Sensor):
     def _compensated(self, signal: Any, reference_c: Any) -> Any:
         if isinstance(reference_c, float | int) and reference_c == 0:
             return signal
-        return np.add(signal, self.signal(reference_c), dtype=np.float64)
+        with np.errstate(invalid="ignore"):
+            return np.add(signal, self.signal(reference_c), dtype=np.float64)
 
     def _read_corrections(self, spec: Spec) -> Shift | None:
         if "corrections" not in spec:

@@ -1,0 +1,44 @@
+"""Type K conversion beside nptdms, the fastest peer found: speed and worst error."""
+
+import timeit
+from collections.abc import Callable
+
+import numpy as np
+from nptdms.thermocouples import type_k
+
+from daqd.thermometry import sensor
+
+_VALUES = 1_000_000
+_GOAL = 5
+
+
+def _best_seconds(work: Callable[[], object], calls: int = 1) -> float:
+    return min(timeit.repeat(work, number=calls, repeat=15)) / calls
+
+
+def run() -> None:
+    k = sensor("K")
+    # The range of the published inverse. The peer's forward function gives both their input.
+    t_c = np.random.default_rng(1).uniform(-200, 1372, _VALUES)
+    emf_mv = type_k.celsius_to_mv(t_c)
+    emf_volts = emf_mv / 1e3
+    converters = {
+        "daqd": lambda: k.temperature(emf_volts),
+        "nptdms": lambda: type_k.mv_to_celsius(emf_mv),
+    }
+    print(f"Conversion: {_VALUES:,} type K values from -200 to 1372 °C, best of 15")
+    seconds = {}
+    for name, convert in converters.items():
+        error_c = np.abs(convert() - t_c).max()
+        seconds[name] = _best_seconds(convert)
+        print(f"  {name:8}{seconds[name] * 1e3:7.1f} ms, worst error {error_c:.6f} °C")
+    print(f"  daqd is {seconds['nptdms'] / seconds['daqd']:.1f} times as fast (goal: {_GOAL})")
+
+    block = emf_volts[:6400].reshape(100, 64).astype(np.float32)
+    reference_c = np.full((100, 1), 23.0)
+    block_seconds = _best_seconds(lambda: k.temperature(block, reference_c), calls=50)
+    print(f"  a compensated block of 100 scans × 64 channels: {block_seconds * 1e6:.0f} µs")
+
+
+if __name__ == "__main__":
+    run()
