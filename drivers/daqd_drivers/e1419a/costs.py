@@ -63,8 +63,13 @@ def _open_check(plan: Plan) -> Iterator[str]:
         yield (
             f"open check: always, with no gaps. Its current adds up to {volts * 1e6:.0f} µV per "
             f"{ASSUMED_LOOP_OHMS:g} Ω of loop ({kelvins}) on all 8 channels of a plug-on, and "
-            f"{block_k:.2f} K to a block thermistor among them. On filtered plug-ons the first "
-            f'{FILTERED_RISE_S:g} s are suspect. open_check = "1 h" trades that error for gaps'
+            f"{block_k:.2f} K to a block thermistor among them. "
+            'open_check = "1 h" trades that error for gaps'
+        )
+        yield (
+            f"on filtered plug-ons an open takes up to {FILTERED_RISE_S:g} s to show: readings are "
+            "suspect for that long after a connect, and after a sudden fall to the block's "
+            "temperature. A break that does not look like that can pass as good meanwhile"
         )
     else:
         every_s = plan.open_check_s

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from daqd_drivers.e1419a.collapse import CollapseWatch
 from daqd_drivers.e1419a.layout import Layout
 from daqd_drivers.e1419a.module import Module
 from daqd_drivers.e1419a.plugons import position_of
@@ -31,7 +32,7 @@ def always_detecting(plans: Sequence[Plan]) -> set[int]:
 
 
 class Detection:
-    """Arrays are by place in the frame. Times are the host's, and change only between runs."""
+    """Arrays are by place in the frame. Times are the host's."""
 
     def __init__(
         self, plans: Sequence[Plan], layout: Layout, settings: Mapping[int, Setting], host: Host
@@ -64,6 +65,11 @@ class Detection:
         self._recovery_s = np.where(filtered, FILTERED_RECOVERY_S, DIRECT_RECOVERY_S)
         self.rise_s = float(self._rise_s[self._latching].max(initial=0.0))
         self.recovery_s = float(self._recovery_s[self._in_cycled].max(initial=0.0))
+
+        self._slow = np.flatnonzero(self._in_always & self._thermocouple & filtered)
+        settling_s = np.array([settings[layout.channels[place]].settling_s for place in self._slow])
+        self._collapse = CollapseWatch(settling_s, FILTERED_RISE_S)
+        self._tick_s = layout.tick_s
 
         self.latched = self._latching & [f"open {n}" in host.memory for n in layout.channels]
         self.disturbed_until_s = np.full(len(positions), -np.inf)
@@ -105,6 +111,13 @@ class Detection:
     @property
     def check_is_done(self) -> bool:
         return self.checking and not self._unjudged
+
+    def watch(self, frames: NDArray[np.float32], last_s: float) -> None:
+        """Sees every frame, before any plan does. `last_s` is the time of the last."""
+        if len(slow := self._slow):
+            doubt_s = self._collapse.doubt_s(frames.take(slow, axis=1), len(frames) * self._tick_s)
+            until_s = np.maximum(self.disturbed_until_s[slow], last_s + doubt_s)
+            self.disturbed_until_s[slow] = self._vouches_from_s[slow] = until_s
 
     def means_open(self) -> NDArray[np.bool_]:
         """Where a positive overload can only be an open thermocouple."""

@@ -17,6 +17,7 @@ class Overvoltage:
         self._channels = np.array(channels)
         self._host = host
         self._before: NDArray[np.float32] | None = None  # the last frame with the relays closed
+        self._waited = False
         self.retry_s: float | None = None
 
     def note_sound(self, frames: NDArray[np.float32], run_began_s: float) -> None:
@@ -28,7 +29,10 @@ class Overvoltage:
     def note_tripped(self, frames: NDArray[np.float32]) -> None:
         if self.retry_s is not None:
             return
-        now_s = self._host.monotonic()
+        if not self._waited and (np.abs(frames) < NO_READING_ABOVE).all():
+            self._waited = True  # the status can come before the frame that shows the culprit
+            return
+        now_s, self._waited = self._host.monotonic(), False
         if _SINCE not in self._host.memory:
             self._host.memory[_SINCE] = now_s
             self._host.report(

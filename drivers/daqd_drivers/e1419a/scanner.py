@@ -221,6 +221,8 @@ class Scanner:
         sound = len(frames) if run.overvoltage_from is None else run.overvoltage_from - first
         if sound > 0:
             self._overvoltage.note_sound(frames[:sound], run.began_s)
+            last_s = run.zero_earliest_s + (first + len(frames) - 1) * self._layout.tick_s
+            self._detection.watch(frames[:sound], last_s)
         if sound < len(frames):
             self._overvoltage.note_tripped(frames[max(sound, 0) :])
         doubt = self._uncalibrated or any(upkeep.failed for upkeep in self._upkeep)

@@ -185,7 +185,8 @@ class _Trials:
         wait(self._host, 0.03)
         left = module.status(abort=True).count
         module.read(width)
-        module.command("INIT")
+        self._link.write("INIT")
+        module.errors()
         counter = float(module.read(width)[-1])
         yield Finding(
             "FIFO at ABORt and INIT",
@@ -238,7 +239,8 @@ class _Trials:
         able = [n for n in self._layout.channels if settings[n].plugon.detects_open]
         direct = [n for n in able if not settings[n].filter_hz]
         tried = direct or able
-        module.status()
+        self._start().poll(stop=True)
+        before = module.errors()  # such as a complaint that the gains differ from the last *CAL?
         module.switch_detection(map(position_of, tried), on=True)
         changed = bool(module.status().events & SETUP_CHANGED)
         wait(self._host, 0.0 if direct else FILTERED_RISE_S)
@@ -247,9 +249,9 @@ class _Trials:
         run.poll(stop=True)
         yield Finding(
             "INIT after switching detection",
-            "it raises no error",
+            "it raises no new error",
             f"{errors or 'no error'}; 'setup changed' was {'' if changed else 'not '}raised",
-            not errors,
+            errors == before,
         )
         readings = run.read()[1][:1, :-1][:, np.isin(self._layout.channels, tried)]
         marks = np.unique(readings[~(np.abs(readings) < NO_READING_ABOVE)])

@@ -8,11 +8,14 @@ from daqd_drivers.plan import Flag
 from tests.drivers.e1419a.rig import (
     K_300_LESS_23_VOLTS,
     Ramp,
+    Rig,
+    bench,
     plan,
     pt100,
     thermocouple,
     volts,
 )
+from tests.support.simulator import Simulator
 
 SLOTS = 'slots = { 100 = "E1501A", 108 = "E1501A", 116 = "E1508A", 132 = "E1505A" }'
 WIRED = """
@@ -20,16 +23,32 @@ WIRED = """
     102 = { volts = 1.0 }
     108 = { ohms = 100.0, source = 132, thermal_emf = 200e-6 }
     109 = { volts = 1.0 }
-    116 = { sensor = "K", temperature = 300.0, loop_ohms = 100.0 }
+    "116:117" = { sensor = "K", temperature = 300.0, loop_ohms = 100.0 }
 """
+
+
+@pytest.fixture(scope="module")
+def crate(tmp_path_factory):
+    """One simulator, which is slow to start, with an untouched module for each test."""
+    names = [f"m{n}" for n in range(8)]
+    head, table = bench(WIRED, keys=SLOTS, speed=10_000).split("[instruments.vxi]")
+    text = head + "".join(f"[instruments.{name}]{table.replace('vxi', name)}" for name in names)
+    with Simulator(tmp_path_factory.mktemp("crate"), text) as sim:
+        yield sim, iter(names)
+
+
+@pytest.fixture
+def wired(crate, cleanup):
+    sim, names = crate
+    return lambda **options: Rig(sim, cleanup, next(names), **options)
 
 
 def clean(values, flags):
     return not flags.any()
 
 
-def test_always_shows_an_open_at_once(rig):
-    rig = rig(WIRED, keys=SLOTS)
+def test_always_shows_an_open_at_once(wired):
+    rig = wired()
     rig.start(plan(thermocouple(100), thermocouple(101), thermocouple(116)))
     raw = rig.until_row()
     assert raw.flags[0].tolist() == [0, 0, Flag.DISTURBED]  # the filter has yet to charge
@@ -50,8 +69,25 @@ def test_always_shows_an_open_at_once(rig):
     assert rig.errors == []
 
 
-def test_a_periodic_check_latches_an_open_until_one_passes(rig):
-    rig = rig(WIRED, keys=SLOTS, zero="never")
+def test_a_break_behind_a_filter_is_doubted_until_it_shows(wired):
+    rig = wired()
+    rig.start(plan(thermocouple(116), thermocouple(117), every=0.05))
+    rig.host.skipped_s += 15
+    rig.until_row(clean)
+    rig.set(inputs={"116": {"open": True}, "117": {"temperature": 100.0}})
+    rig.until_row(lambda values, flags: flags.tolist() == [Flag.DISTURBED, 0] and values[1] < 0.004)
+    rig.host.skipped_s += 5
+    raw = rig.until_row()
+    assert raw.flags[-1, 0] != 0
+    assert not raw.checked or raw.flags[-1, 0] == Flag.OPEN
+    passed = rig.values()[rig.flags()[:, 0] == 0, 0]
+    assert passed.min() > K_300_LESS_23_VOLTS / 2.5
+    assert (passed < K_300_LESS_23_VOLTS - 1e-4).sum() <= 1
+    assert rig.errors == []
+
+
+def test_a_periodic_check_latches_an_open_until_one_passes(wired):
+    rig = wired(zero="never")
     scan = plan(thermocouple(100), thermocouple(101), volts(102), volts(109), open_check_s=3600.0)
     rig.wire(101, open=True)
     raw = rig.start(scan).until_row()
@@ -75,8 +111,8 @@ def test_a_periodic_check_latches_an_open_until_one_passes(rig):
     assert rig.errors == []
 
 
-def test_a_filtered_check_disturbs_for_75_s(rig):
-    rig = rig(WIRED, keys=SLOTS)
+def test_a_filtered_check_disturbs_for_75_s(wired):
+    rig = wired()
     rig.start(plan(thermocouple(116), open_check_s=3600.0))
     assert not rig.until_row().checked
     rig.host.skipped_s += 15
@@ -90,8 +126,8 @@ def test_a_filtered_check_disturbs_for_75_s(rig):
     assert rig.errors == []
 
 
-def test_offsets_are_measured_anew_and_after_a_repair(rig):
-    rig = rig(WIRED, keys=SLOTS)
+def test_offsets_are_measured_anew_and_after_a_repair(wired):
+    rig = wired()
     rig.start(plan(pt100(108)))
     assert rig.until_row().values[0, 0] == pytest.approx(100, abs=0.02)
     rig.wire(108, thermal_emf=-100e-6)
@@ -111,13 +147,12 @@ def test_offsets_are_measured_anew_and_after_a_repair(rig):
     assert rig.errors == []
 
 
-def test_a_slow_scan_keeps_its_rhythm_through_the_checks(rig):
-    rig = rig(WIRED, keys=SLOTS)
+def test_a_slow_scan_keeps_its_rhythm_through_the_checks(wired):
+    rig = wired()
     ramp = Ramp(rig, 110)
     rig.start(plan(volts(110), pt100(108), every=1.5, offset_check_s=1.0))
-    rig.until(lambda _: rig.rows() >= 3)
+    rig.until(lambda drained: drained.frames and drained.run >= 2 and rig.rows() >= 3)
     ramp.check(1.5)
-    assert rig.drains[-1].run >= 2
     slots = np.diff(rig.values()[:, 0]) / ramp.VOLTS_PER_S / 1.5
     assert slots == pytest.approx(slots.round(), abs=0.25)
     # A row is lost only if this machine stalled, and then the reason is given.
@@ -125,8 +160,8 @@ def test_a_slow_scan_keeps_its_rhythm_through_the_checks(rig):
     assert rig.errors == []
 
 
-def test_calibration_follows_its_policy_and_not_the_connections(rig):
-    rig = rig(WIRED, keys=SLOTS, speed=10_000, calibrate="start", zero="10 min")
+def test_calibration_follows_its_policy_and_not_the_connections(wired):
+    rig = wired(calibrate="start", zero="10 min")
     scan = plan(volts(102))
     rig.start(scan).until_row()
     rig.host.skipped_s += 500
@@ -139,6 +174,20 @@ def test_calibration_follows_its_policy_and_not_the_connections(rig):
     assert "(*CAL?) passed" in calibrated
     assert "(CAL:ZERO?) passed" in zeroed
     assert rig.errors == []
+
+
+def test_readings_are_doubted_from_a_failed_calibration_to_a_good_one(wired):
+    rig = wired(calibrate="24 h", zero="never")
+    rig.start(plan(volts(102))).until_row(clean)
+    rig.set(calibration_fails=True)
+    rig.host.skipped_s += 3600
+    assert "calibration" in rig.until_run(2).interruption
+    assert "failed" in rig.events("calibration")[-1]
+    assert (rig.flags(run=2) == Flag.DISTURBED).all()
+    rig.set(calibration_fails=False)
+    rig.host.skipped_s += 86400
+    rig.until_row(clean)
+    assert rig.values() == pytest.approx(1.0, abs=1e-3)
 
 
 def test_calibration_can_be_cancelled(rig):

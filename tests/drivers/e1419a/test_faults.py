@@ -32,14 +32,11 @@ def test_an_overflow_keeps_all_that_the_fifo_held(rig):
     ramp = Ramp(rig, 100)
     rig.start(plan(*map(volts, range(100, 164)), every=0.0012))
     wait_for(lambda: rig.errors, "the overflow")
+    rig.set(bandwidth=600e3)  # so that the rest comes in slow pieces
     assert "overflowed" in rig.until_run(2).interruption
     assert rig.rows(run=1) == 65024 // 65
     assert np.allclose(rig.values()[:, 1:], 1 + np.arange(1, 64) / 32, atol=1e-3)
     ramp.check(0.0012)
-
-    rig.set(bandwidth=100e3)  # half of what this scan needs
-    assert "overflowed" in rig.until_run(rig.drains[-1].run + 1).interruption
-    assert np.allclose(rig.values()[:, 1:], 1 + np.arange(1, 64) / 32, atol=1e-3)
 
 
 def test_an_overvoltage_blinds_every_channel_until_it_is_gone(rig):

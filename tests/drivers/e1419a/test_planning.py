@@ -48,7 +48,12 @@ def test_the_block_follows_the_inputs_that_need_it():
         ([plan(volts(100), every=0.00125)], {}, "every", '"1.2 ms" or "1.3 ms"'),
         ([plan(volts(100), every=10.00005)], {}, "every", '"10 s" or "10.0001 s"'),
         ([plan(volts(100), every=6.5537)], {}, "every", '"6.6 s"'),
-        ([plan(*ALL[:32], every=0.002), plan(*ALL[32:], every=0.003, name="b")], {}, "every", "share"),
+        (
+            [plan(*ALL[:32], every=0.002), plan(*ALL[32:], every=0.003, name="b")],
+            {},
+            "every",
+            "share",
+        ),
         ([plan(volts(100), buffered=True)], {}, "buffered", "cannot keep"),
         ([plan(volts(100, nplc=1))], {}, "nplc", "does not integrate"),
         ([plan(volts(164))], {}, "input", "100 to 163"),
@@ -62,8 +67,18 @@ def test_the_block_follows_the_inputs_that_need_it():
         ([plan(thermocouple(100), open_check_s=0.1)], {}, "open_check", "stops the scan"),
         ([plan(volts(100)), plan(volts(100, range=1.0), name="b")], {}, "input", "otherwise"),
         ([plan(volts(100, range=2.0))], {"plugons": {"100": "E1508A"}}, "range", "at most 1 V"),
-        ([plan(volts(100, amplifier_gain=8))], {"plugons": {"100": "E1501A"}}, "amplifier_gain", "of 1,"),
-        ([plan(volts(132, filter_hz=7))], {"plugons": {"132": "E1503A"}}, "filter_hz", "2 Hz or 10"),
+        (
+            [plan(volts(100, amplifier_gain=8))],
+            {"plugons": {"100": "E1501A"}},
+            "amplifier_gain",
+            "of 1,",
+        ),
+        (
+            [plan(volts(132, filter_hz=7))],
+            {"plugons": {"132": "E1503A"}},
+            "filter_hz",
+            "2 Hz or 10",
+        ),
         ([plan(pt100(108))], {"plugons": {"132": "E1501A"}}, "source", "no current source"),
         ([plan(thermocouple(100))], {"plugons": {"100": "E1513A"}}, "input", "cannot detect"),
         (
@@ -73,7 +88,7 @@ def test_the_block_follows_the_inputs_that_need_it():
             "gain of 16",
         ),
     ],
-)  # fmt: skip
+)
 def test_objections_name_the_key_and_the_remedy(plans, options, key, words):
     (objection,) = driver(**options).objections(plans)
     assert objection.key == key
