@@ -80,7 +80,7 @@ class Model34970A(_Model):
 
 class _LanModel(_Model):
     has_gpib = False
-    transports = ("socket", "vxi11", "prologix", "serial")  # serial: so that units can be swapped
+    transports = ("socket", "vxi11", "serial")  # serial: so that units can be swapped
     error_depth = 20
 
     def __init__(self, rig: Rig) -> None:
