@@ -53,7 +53,7 @@ class Converter:
         return readings
 
 
-def _sigma_volts(gain: float, filtered: bool) -> NDArray[np.float64]:
+def _sigma_volts(gain: float, filtered: bool) -> list[float]:
     """A gain with no figures of its own takes its neighbour's, as seen at the converter."""
     like = (64, True) if gain >= 64 else (16, True) if gain > 1 else (1, filtered)
-    return np.array(_NOISE_MICROVOLTS[like]) * (1e-6 / 3 * like[0] / gain)
+    return [microvolts * 1e-6 / 3 * like[0] / gain for microvolts in _NOISE_MICROVOLTS[like]]

@@ -29,7 +29,7 @@ class Function:
     is_reference: bool = False
 
     def convert(self, volts: NDArray[np.float32], reference_c: Values) -> NDArray[np.float32]:
-        signal = volts.astype(float) / (self.amps or 1.0)
+        signal: NDArray[np.float64] = volts.astype(float) / (self.amps or 1.0)
         if self.curve is None:
             return signal.astype(np.float32)
         celsius = self.curve.temperature(signal, reference_c)

@@ -72,14 +72,17 @@ class Engine:
             self.variables |= {k: np.float32(v) for k, v in algorithm.program.initial.items()}
 
     def run(
-        self, inputs: Mapping[int, Values], first_scan: int, count: int, *, keep: bool = True
+        self, inputs: Mapping[int, Values], first_scan: int, places: range, *, keep: bool = True
     ) -> Values:
-        """Runs `count` scans, numbered from INIT, and returns what they wrote to the FIFO."""
+        """Runs a scan for each of these places in the inputs, and returns their FIFO values.
+
+        Scans are numbered from INIT.
+        """
         written, done = [np.empty(0, np.float32)], 0
         with np.errstate(all="ignore"):
-            while done < count:
-                width = min(self._width, count - done)
-                attempt = _Pass(self.variables, self._steps, inputs, slice(done, done + width))
+            while done < len(places):
+                start, width = places[done], min(self._width, len(places) - done)
+                attempt = _Pass(self.variables, self._steps, inputs, slice(start, start + width))
                 attempt.run(list(self.algorithms.values()), first_scan + done)
                 valid = attempt.valid_scans()
                 self._commit(attempt, valid)

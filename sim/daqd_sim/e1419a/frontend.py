@@ -197,4 +197,5 @@ class FrontEnd:
         off_s = self._switched_s.get(first, -math.inf)
         if not self.channels[number].filter_on or times_s[0] >= off_s + OTD_RECOVERY_S:
             return 0.0
-        return _OTD_AMPS * np.exp(-np.maximum(times_s - off_s, 0) * _SETTLED / OTD_RECOVERY_S)
+        left: Times = np.exp(-np.maximum(times_s - off_s, 0) * _SETTLED / OTD_RECOVERY_S)
+        return _OTD_AMPS * left

@@ -119,6 +119,7 @@ class E1419A(Device):
 
     def follow_bench(self) -> None:
         self.front.follow(self.rig.setup, self.now_s())
+        self.scanner.discard_look_ahead()
         self._take_faults()
 
     async def until(self, condition: Callable[[], bool]) -> None:

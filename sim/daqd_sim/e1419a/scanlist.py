@@ -49,11 +49,16 @@ class ScanList:
             volts = volts - np.array([[tares_volts.get(number, 0.0)] for number in numbers])
         table = self._converter.convert(volts, len(triggers_s), noise)
         readings = dict(zip(numbers, table, strict=True))
+        references = {n: f for n, f in self._functions.items() if f.is_reference}
+        readings |= {n: function.convert(readings[n], 0.0) for n, function in references.items()}
         register_c: Floats = reference_c
+        if references:  # channels ahead of every reference get the last one of the scan before
+            register_c = np.append(reference_c, readings[list(references)[-1]][:-1])
         for number, function in self._functions.items():
-            readings[number] = function.convert(readings[number], register_c)
             if function.is_reference:
                 register_c = readings[number].astype(float)
+            else:
+                readings[number] = function.convert(readings[number], register_c)
         return readings, float(np.ravel(register_c)[-1])
 
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from daqd_sim.e1419a.scanlist import MAX_ENTRIES, ScanList
 from daqd_sim.rig import Rig
 from daqd_sim.scpi import ScpiError, Status
 
+_LOOK_AHEAD_S = 1.0
 _BATCH_SCANS = 2048
 _UNSEEN_BATCH_SCANS = 1 << 20
 
@@ -35,6 +36,9 @@ class _Run:
     scan_list: ScanList
     next_trigger_s: float = math.inf  # of the first scan that is not finished
     scans: int = 0
+    # Readings are made ahead of time, as a batch costs far more than a reading does.
+    readings: dict[int, Values] = field(default_factory=dict)
+    unused: range = range(0)  # the places in them of the scans still to come
 
 
 class Scanner:
@@ -110,13 +114,17 @@ class Scanner:
             part = (now_s - run.next_trigger_s - sampling_s) / (cycle_s - sampling_s)
             if part > 0:
                 readings = self._read(run, np.array([run.next_trigger_s]))
-                values = self.engine.run(readings, run.scans, 1)
+                values = self.engine.run(readings, run.scans, range(1))
                 self._store(values[: int(part * len(values))])
         self.stop()
 
     def stop(self) -> None:
         self._run = None
         self._status.operation.set(errors.OPER_MEASURING, False)
+
+    def discard_look_ahead(self) -> None:
+        if self._run:
+            self._run.unused = range(0)
 
     def take(self, count: int = CAPACITY) -> Values:
         values = self.fifo.take(count)
@@ -135,6 +143,7 @@ class Scanner:
                 due = min(due, self.triggers_to_miss)
                 self.triggers_to_miss -= due
                 self._report_too_fast()
+                self.discard_look_ahead()
             else:
                 if self.settings.count:
                     due = min(due, self.settings.count - run.scans)
@@ -153,17 +162,23 @@ class Scanner:
             count = min(due - _BATCH_SCANS, _UNSEEN_BATCH_SCANS)
             sample = self._read(run, np.array([run.next_trigger_s]))
             held = {number: np.broadcast_to(value, count) for number, value in sample.items()}
-            self.engine.run(held, run.scans, count, keep=False)
+            self.engine.run(held, run.scans, range(count), keep=False)
+            self.discard_look_ahead()
         else:
-            count = min(due, _BATCH_SCANS)
-            readings = self._read(run, run.next_trigger_s + period_s * np.arange(count))
-            self._store(self.engine.run(readings, run.scans, count))
+            count = min(due, len(run.unused) or _BATCH_SCANS)
+            self._watch_for_overvoltage(run.next_trigger_s + period_s * np.arange(count))
+            if not run.unused:
+                ahead = min(int(_LOOK_AHEAD_S / period_s), _BATCH_SCANS) if period_s else 1
+                run.unused = range(max(count, ahead))
+                triggers_s = run.next_trigger_s + period_s * np.arange(len(run.unused))
+                run.readings = self._read(run, triggers_s)
+            self._store(self.engine.run(run.readings, run.scans, run.unused[:count]))
+            run.unused = run.unused[count:]
         run.scans += count
         self._status.operation.pulse(errors.OPER_SCAN_COMPLETE)
         return count
 
     def _read(self, run: _Run, triggers_s: Times) -> dict[int, Values]:
-        self._watch_for_overvoltage(triggers_s)
         noise = self._rig.random if self._rig.noise else None
         readings, self.settings.reference_c = run.scan_list.read(
             triggers_s, self.tares_volts, self.settings.reference_c, noise
@@ -194,3 +209,4 @@ class Scanner:
         if self._front.trips(times_s):
             self._status.questionable.set(errors.QUES_OVERVOLTAGE)
             self._status.error(errors.OVERVOLTAGE)
+            self.discard_look_ahead()

@@ -18,7 +18,7 @@ def engine_with(**sources):
 def run(engine, signal, batch=97):
     signal = np.asarray(signal, np.float32)
     pieces = [signal[start : start + batch] for start in range(0, len(signal), batch)]
-    written = [engine.run({100: p}, i * batch, len(p)) for i, p in enumerate(pieces)]
+    written = [engine.run({100: p}, i * batch, range(len(p))) for i, p in enumerate(pieces)]
     return np.concatenate(written).tolist()
 
 

@@ -43,6 +43,29 @@ def test_its_own_thermometry_needs_the_reference_ahead_in_the_list(module):
     assert vxi.scans()[0] == approx([300], abs=1e-3)
 
 
+def test_a_thermocouple_ahead_of_its_reference_is_wrong_for_the_first_scan(module):
+    vxi = module(OVEN)
+    vxi.send("SENS:REF THER,5000,(@107)", "FUNC:TEMP TC,K,(@100)")
+    vxi.define(100, 107)
+    assert vxi.scans(3)[:, 0] == approx([277.7, 300, 300], abs=0.1)
+
+
+def test_a_patch_and_a_spike_show_from_their_own_scan_on(module):
+    vxi = module("inputs.100.volts = 0.5")
+    vxi.define(100)
+    vxi.send("TRIG:TIM 0.1", "INIT")
+    vxi.wait(0.25)
+    vxi.patch(inputs={"100": {"volts": 0.25}})
+    vxi.wait(0.2)
+    assert vxi.drain().tolist() == [0.5, 0.5, 0.25, 0.25]
+    vxi.patch(inputs={"101": {"volts": {"base": 0, "spike": 30, "at": 100, "length": 0.2}}})
+    vxi.wait(99)
+    assert (vxi.errors(), set(vxi.drain())) == ([], {0.25})
+    vxi.wait(50)
+    assert vxi.errors() == [3020]
+    assert vxi.drain()[[0, -1]] == approx([0.25, 0], abs=1e-4)
+
+
 def test_sources_give_their_true_current_and_leave_the_thermal_emf(module):
     vxi = module(OVEN)
     vxi.define(104)
