@@ -7,6 +7,7 @@ import numpy as np
 from nptdms.thermocouples import type_k
 
 from daqd.thermometry import sensor
+from daqd.thermometry.arrays import Floats
 
 _VALUES = 1_000_000
 _GOAL = 5
@@ -22,7 +23,7 @@ def run() -> None:
     t_c = np.random.default_rng(1).uniform(-200, 1372, _VALUES)
     emf_mv = type_k.celsius_to_mv(t_c)
     emf_volts = emf_mv / 1e3
-    converters = {
+    converters: dict[str, Callable[[], Floats]] = {
         "daqd": lambda: k.temperature(emf_volts),
         "nptdms": lambda: type_k.mv_to_celsius(emf_mv),
     }

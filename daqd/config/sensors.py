@@ -37,6 +37,8 @@ def load_sensors(
 
 
 def check_name(name: str) -> None:
+    if not name.strip():
+        refuse("", "a sensor needs a name")
     if built_in_name(name) or name.casefold() in _PLAIN_CHANNELS:
         raise SensorError([("", f'"{name}" is built in: give your sensor another name')])
 

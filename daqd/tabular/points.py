@@ -17,7 +17,7 @@ _SIGNAL = re.compile(r"^[re]\b|\b(res|wider|emf|volt|signal|output|spannung|tens
 _INDICATED = re.compile(r"\b(indicat|reading|measured|displayed|uut|dut)")
 _TRUE = re.compile(r"\b(true|actual|ref|standard)")
 _ASIDE = re.compile(
-    r"\b(uncert|toler|correct|error|devia|sensitiv|slope|d[vre]\b|[±δ])|^u\b.*\b[cfk]\b|±"
+    r"\b(uncert|toler|correct|error|devia|sensitiv|slope|junction|ambient|d[vre]\b|[±δ])|^u\b.*\b[cfk]\b|±"
 )
 
 
@@ -64,6 +64,10 @@ def _columns(table: NumericTable) -> list[_Column]:
     ]
 
 
+def _list(columns: list[_Column]) -> str:
+    return ", ".join(f'"{c.title}"' if c.title else str(c.at + 1) for c in columns)
+
+
 def read_points(path: Path, given: Mapping[str, str], spell: Callable[[str], str]) -> Points:
     """`given` may hold unit, signal, temperature_column, signal_column and decimal.
 
@@ -73,17 +77,20 @@ def read_points(path: Path, given: Mapping[str, str], spell: Callable[[str], str
     columns = _columns(table)
 
     def choose(key: str, among: list[_Column], *tests: Callable[[_Column], object]) -> _Column:
-        titles = ", ".join(f'"{c.title}"' if c.title else str(c.at + 1) for c in among)
         if key in given:
             wanted = given[key].casefold()
             tests = (lambda c: wanted in (c.title.casefold(), str(c.at + 1)),)
             if not any(map(tests[0], among)):
-                raise TabularError(path, f'has no column "{given[key]}": choose from {titles}')
+                raise TabularError(
+                    path, f'has no column "{given[key]}": choose from {_list(among)}'
+                )
         for test in tests:
             among = [column for column in among if test(column)] or among
         if len(among) > 1:
             what = key.replace("_column", "")
-            raise TabularError(path, f"which of {titles} is the {what}? Say so with {spell(key)}")
+            raise TabularError(
+                path, f"which of {_list(among)} is the {what}? Say so with {spell(key)}"
+            )
         return among[0]
 
     def unit_of(column: _Column, key: str, choices: tuple[str, ...]) -> str:
@@ -105,7 +112,7 @@ def read_points(path: Path, given: Mapping[str, str], spell: Callable[[str], str
         lambda c: c.unit not in (*SIGNAL_UNITS, RATIO),
         lambda c: c.unit in TEMPERATURE_UNITS or _TEMPERATURE.search(c.words),
         lambda c: not _INDICATED.search(c.words) and not _SIGNAL.search(c.words),
-        lambda c: _TRUE.search(c.words) and "junction" not in c.words,
+        lambda c: _TRUE.search(c.words),
         lambda c: c.unit == given.get("unit", ""),
         lambda c: len(columns) == 2 and c == columns[0] and not c.title,
     )

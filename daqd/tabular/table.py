@@ -54,7 +54,8 @@ def find_table(sheet: Sheet) -> NumericTable:
     numeric = [_numeric_columns(row) for row in rows]
     usual = Counter(columns for columns in reversed(numeric) if len(columns) > 1).most_common(1)
     if not usual:
-        raise TabularError(sheet.source, "no row has two numbers in it" if rows else "is empty")
+        fault = "no row has two plain numbers in it (units go in the header)"
+        raise TabularError(sheet.source, fault if rows else "is empty")
     columns = usual[0][0]
     first = numeric.index(columns)
     header = _header(rows[:first], columns)
@@ -88,7 +89,7 @@ def _header(above: list[Row], columns: tuple[int, ...]) -> list[Row]:
     ]
     if len(candidates) > 1 and candidates[-2].line + 1 == candidates[-1].line:
         cells = [cell for at, cell in enumerate(candidates[-1].cells) if at in columns]
-        if sum(bool(read_unit(cell.strip("()[]"))) for cell in cells) > 1:
+        if all(read_unit(cell.strip("()[]")) or cell.strip("()[]") in "-–" for cell in cells):
             return candidates[-2:]
     return candidates[-1:]
 

@@ -36,6 +36,8 @@ def read(tmp_path):
         f"# t90_c, r_ohm\n{BODY}",
         f"Temperature,Resistance\n[°C],[Ω]\n{BODY}",
         f"t/°C,R/Ω\n{BODY}",
+        f"T (°C),R\n-,ohm\n{BODY}",
+        CLEAN.replace("\n", ",23\n").replace("(ohm),23", "(ohm),Ambient (°C)"),
         f"Temperature （℃）,Resistance （Ω）\n{BODY}",
         "Point,No,R (ohm),U (°C),T (°C)\nA,1,842.7,,-40\nB,2,1001.95,.1,0.5\nC,3,1385.055,.1,100\n"
         .replace("U (", "Uncertainty ("),

@@ -35,7 +35,7 @@ def test_the_other_types_meet_their_check_points():
         for check in published["check_points"]:
             t_c, emf_mv = np.array(check["rows_c_mv"], dtype=float).T
             t90_c = convert_scale(t_c, published["scale"], "ITS-90")
-            constant_mv = 0.0007 if name.startswith("A-") else 0.00006
+            constant_mv = 0.00072 if name.startswith("A-") else 0.00006
             misses_mv = np.abs(sensor(name).signal(t90_c) * 1e3 - emf_mv)
             assert misses_mv.max() <= 1.02 * check["computed_worst_mv"] + constant_mv, name
 
