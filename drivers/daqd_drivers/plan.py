@@ -74,6 +74,7 @@ class RawBlock:
     checked: bool = False  # an open check vouches for the last row
     # By input: what the firmware made of a thermocouple during the open check, as a cross-check.
     firmware_celsius: Mapping[int, float] = field(default_factory=dict)
+    firmware_nplc: float = 1.0  # below one cycle, those figures include mains hum
 
 
 @dataclass(frozen=True)

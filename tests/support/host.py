@@ -11,6 +11,7 @@ class Host:
         self.events = []  # (kind, message)
         self.traffic = []  # (direction, bytes)
         self.cancel_when = lambda: False
+        self.before_sending = lambda message: None
 
     def monotonic(self):
         return time.monotonic()
@@ -25,6 +26,18 @@ class Host:
 
     def trace(self, direction, data):
         self.traffic.append((direction, data))
+        if direction == ">":
+            self.before_sending(data.decode().strip())
+
+    def once(self, text, action):
+        """Calls `action` just before the next message that contains `text` goes out."""
+
+        def look(message):
+            if text in message:
+                self.before_sending = lambda message: None
+                action()
+
+        self.before_sending = look
 
     @property
     def sent(self):

@@ -16,7 +16,8 @@ from daqd_drivers.plan import Drained
 
 _MEMORY_OVERFLOW = 4096  # in STAT:QUES
 _MEMORY_LOST = (202, 203, 204)  # error codes: state, readings, clock
-_BITE_S = 0.4  # of wire time: a reply erases what it carries, so little is put at risk at once
+_BITE_S = 0.8  # of wire time: a reply erases what it carries, so little is put at risk at once
+_LAST_BITE_S = 0.4
 _SHIELD_S = 1.5
 _CLOCK_STEP_S = 0.001
 # Absolute times, because what a power failure does to relative ones is not documented.
@@ -55,7 +56,7 @@ class TimerScan:
         if self._ready:
             self._session.ask("INIT")
             self._ready = False
-            self._assembler.partial = []
+            self._assembler.partial, self._last_s = [], None
         self._zero_s = clock_s(self._session.ask("SYST:TIME:SCAN?")[0])
 
     def _note_power_failure(self, power_on: bool) -> None:
@@ -122,7 +123,8 @@ class TimerScan:
         elif waiting:
             self._verify()
         now_s, before_s, after_s = read_clock(session)
-        bite = min(waiting, max(not last, int(_BITE_S / session.timing.read_out_s(width))))
+        sweep_s = session.timing.read_out_s(width)
+        bite = min(waiting, int(_LAST_BITE_S / sweep_s) if last else max(1, int(_BITE_S / sweep_s)))
         taken = self._take(bite * width - len(self._assembler.partial)) if bite else []
         more = waiting > bite or bool(waiting and not activity.scanning)
         interruption = self._interruption(taken, more)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from daqd_drivers import scpi
 from daqd_drivers.agilent_34970a import accuracy, objections, outputs, scanning, stored
@@ -12,7 +13,7 @@ from daqd_drivers.agilent_34970a.selftest import selftest
 from daqd_drivers.agilent_34970a.session import Session
 from daqd_drivers.agilent_34970a.settings import LOOP, SetUp
 from daqd_drivers.agilent_34970a.survey import survey
-from daqd_drivers.agilent_34970a.timing import Timing
+from daqd_drivers.agilent_34970a.timing import Timing, lay_out
 from daqd_drivers.errors import InstrumentError, LinkError, RefusedError
 from daqd_drivers.interface import (
     Estimate,
@@ -70,12 +71,15 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
         return Layout(plan, self.options).columns
 
     def estimate(self, plan: Plan) -> Estimate:
-        return self._timing.estimate(Layout(plan, self.options))
+        return self._timing.estimate(lay_out(plan, self.options))
 
     def limits(
         self, plan: Plan, column: int, value: float, modules: Mapping[int, str]
     ) -> list[Limit]:
-        return accuracy.limits(Layout(plan, self.options), column, value)
+        terms = accuracy.limits(Layout(plan, self.options), column, value)
+        if any(model.startswith("DAQM") for model in modules.values()):  # the figures are not its
+            return [replace(term, verified=False) for term in terms]
+        return terms
 
     def connect(self) -> Identity:
         self._link = open_link(self.options, self.host)
@@ -99,7 +103,7 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
             return
         session.recover()
         self._require_fit(plans)
-        layouts = [Layout(plan, self.options) for plan in plans]
+        layouts = [lay_out(plan, self.options) for plan in plans]
         if plans[0].buffered:
             self._timer_scan = TimerScan(session, layouts[0])
             self._timer_scan.configure()
@@ -149,7 +153,7 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
 
     def loop_time_s(self, inputs: Sequence[Input]) -> float:
         sweep = {input.number: LOOP for input in inputs}
-        return self._timing.sweep_s(SetUp(), sweep) + 2 * self._timing.status_s() if sweep else 0.0
+        return self._timing.sweep_s(SetUp(), sweep) + self._timing.status_s(changes_set_up=True)
 
     def output_objection(self, output: int, bit: int | None) -> str | None:
         return outputs.objection(output, bit, self._connected.modules if self._connected else None)

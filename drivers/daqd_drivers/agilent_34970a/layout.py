@@ -36,8 +36,9 @@ def _range(input: Input) -> float | None:
 
 
 class Layout:
-    def __init__(self, plan: Plan, options: Options34970A) -> None:
+    def __init__(self, plan: Plan, options: Options34970A, check_nplc: float = 1.0) -> None:
         self.plan = plan
+        self.check_nplc = check_nplc
         # By input: the type that the firmware is told.
         self.thermocouples = {
             input.number: _TOLD.get(input.thermocouple or "", "K")
@@ -96,10 +97,8 @@ class Layout:
 
     def as_thermocouples(self, channels: list[int], open_check: bool) -> dict[int, Setting]:
         """The sweep that checks for opens and measures the terminals' temperature."""
-        return {
-            n: Setting("TEMP", thermocouple=self.thermocouples[n], open_check=open_check)
-            for n in channels
-        }
+        setting = Setting("TEMP", nplc=self.check_nplc, open_check=open_check)
+        return {n: replace(setting, thermocouple=self.thermocouples[n]) for n in channels}
 
 
 def _nearest_short(channel: int, options: Options34970A) -> int | None:

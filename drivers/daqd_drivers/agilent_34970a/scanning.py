@@ -19,11 +19,14 @@ from daqd_drivers.agilent_34970a.settings import (
     OHMS_RANGES,
     OPEN_LOOP_OHMS,
     Setting,
+    short_lists,
 )
 from daqd_drivers.plan import Flag, Input, Quantity, RawBlock
 
 _VERDICT_LASTS_S = 60.0  # on whether an overloaded resistance is open: it has no value either way
 _OPEN_ABOVE_RANGE = 1000
+_STEEPEST_VOLTS_PER_K = 85e-6  # type E, with a margin
+_JUMP_K = 2.0
 
 
 class Scanner:
@@ -37,11 +40,13 @@ class Scanner:
         self._off_table: set[int] = set()  # whole, with an EMF that the firmware cannot convert
         self._firmware_c: dict[int, float] = {}
         self._junctions_c: dict[int, float] = {}
+        self._last: dict[int, tuple[float, float]] = {}  # volts, and the firmware's °C
         self._overloads: dict[int, tuple[Flag, float]] = {}  # verdict and its time
 
     def prepare(self) -> None:
         """Does the work that only the first scan would have, so that it is on time too."""
-        self._session.prepare(self._layout.sweep)
+        for group in short_lists(self._layout.sweep):
+            self._session.prepare({n: self._layout.sweep[n] for n in group})
         if self._layout.plan.open_check_s is not None:
             self._check(list(self._layout.thermocouples))
 
@@ -49,11 +54,11 @@ class Scanner:
         layout, thermocouples = self._layout, list(self._layout.thermocouples)
         open_check = open_check or bool(self._open)
         self._firmware_c = {}
-        with self._session.measuring():
+        with self._session.measuring(bool(thermocouples if open_check else layout.by_junction)):
             if open_check:
                 self._check([n for n in thermocouples if n not in self._whole | self._open])
                 values, doubted = self._read_checked(list(layout.sweep))
-                if again := sorted(doubted - self._open):
+                if again := sorted((doubted | self._jumped(values)) - self._open):
                     reread, doubted = self._read_checked(again)
                     values |= reread
                 flags = dict.fromkeys(doubted | self._open, Flag.OPEN)
@@ -62,7 +67,19 @@ class Scanner:
                 values, flags = self._session.sweep(layout.sweep), {}
                 self._sweep_as_thermocouples(layout.by_junction, open_check=False)
             flags = self._overload_flags(values) | flags
-        return self._block(values, flags, open_check)
+        block = self._block(values, flags, open_check)
+        self._last = {n: (values[n], celsius) for n, celsius in block.firmware_celsius.items()}
+        return block
+
+    def _jumped(self, values: dict[int, float]) -> set[int]:
+        """Volts that moved while the firmware's temperature did not: open between two checks."""
+        return {
+            n
+            for n, (volts, celsius) in self._last.items()
+            if not is_overload(values[n])
+            and abs(values[n] - volts)
+            > _STEEPEST_VOLTS_PER_K * (abs(self._firmware_c[n] - celsius) + _JUMP_K)
+        }
 
     def _read_checked(self, channels: list[int]) -> tuple[dict[int, float], set[int]]:
         """The values, and the thermocouples among them that two checks do not vouch for."""
@@ -132,6 +149,7 @@ class Scanner:
             np.array([[flag for _, flag in row]], np.uint8),
             checked,
             {n: c for n, c in self._firmware_c.items() if n not in flags and not is_overload(c)},
+            self._layout.check_nplc,
         )
 
 
@@ -145,7 +163,7 @@ def _wider(setting: Setting) -> Setting:
 
 
 def loop_ohms(session: Session, inputs: Sequence[Input]) -> dict[int, float]:
-    with session.measuring():
+    with session.measuring(changes_set_up=True):
         ohms = session.sweep({input.number: LOOP for input in inputs})
         ohms |= session.sweep({n: CONTINUITY for n in ohms if is_overload(ohms[n])})
     return {n: math.inf if _is_open(value) else value for n, value in ohms.items()}

@@ -14,6 +14,7 @@ from daqd_drivers.agilent_34970a.readings import clock_s, is_overload
 from daqd_drivers.agilent_34970a.scanning import Scanner
 from daqd_drivers.agilent_34970a.session import Session
 from daqd_drivers.agilent_34970a.settings import Setting, SetUp
+from daqd_drivers.agilent_34970a.timing import lay_out
 from daqd_drivers.errors import LinkError
 from daqd_drivers.interface import Finding
 from daqd_drivers.plan import Input, Plan
@@ -91,7 +92,7 @@ def _attempt(session: Session, command: str) -> tuple[str, list[int]]:
 def _trials(
     session: Session, options: Options34970A, plans: Sequence[Plan], channel: int
 ) -> Iterator[Finding]:
-    layouts = [Layout(replace(plan, buffered=False), options) for plan in plans]
+    layouts = [lay_out(replace(plan, buffered=False), options) for plan in plans]
     used = [channel, *options.block_inputs, *(n for layout in layouts for n in layout.sweep)]
     session.take_over(used)
     for layout in layouts:
@@ -122,7 +123,6 @@ def _mains(session: Session, options: Options34970A) -> Finding:
 
 
 def _scan_time(session: Session, layout: Layout) -> Finding:
-    layout.plan = replace(layout.plan, open_check_s=0.0 if layout.plan.open_check_s == 0 else None)
     scanner = Scanner(session, layout)
     with session.measuring():
         scanner.prepare()

@@ -117,32 +117,38 @@ class Session:
             "*CLS", "ABOR", *remote, "ROUT:MON:STAT OFF", *release, "ROUT:SCAN (@)", takes_s=0.5
         )
 
-    def _confirm(self) -> None:
-        events, operations = self.ask("*ESR?", "STAT:OPER:EVEN?")
+    def _confirm(self, power_too: bool = True) -> None:
+        operations, *events = self.ask("STAT:OPER:EVEN?", *["*ESR?"] * power_too)
         self.note_operations(operations)
         self._unconfirmed = False
-        self.note_events(events)
+        if self._tampered:
+            self._taken_over = False  # whatever runs there now is not ours to stop
+        if events:
+            self.note_events(events[0])
         if self.power_cycled:
             raise LinkError("the instrument was switched off and on")
         if self._tampered:
             raise LinkError("the instrument's set-up was changed by someone else")
 
     @contextmanager
-    def measuring(self) -> Iterator[None]:
-        """Readings taken inside may be used once it is left without an error."""
+    def measuring(self, changes_set_up: bool = False) -> Iterator[None]:
+        """Readings taken inside may be used once it is left without an error.
+
+        A change of set-up has to be confirmed at the end, so the power is asked about only then.
+        """
         self.recover()
-        self._confirm()
+        self._confirm(power_too=not changes_set_up)
         self._interrupted = True
         yield
-        if self._unconfirmed:
+        if self._unconfirmed or changes_set_up:
             self._confirm()
         self._interrupted = False
 
     def recover(self) -> None:
         """Ends a sweep that was cancelled."""
-        if self._interrupted:
+        if self._taken_over and (self._interrupted or not self.link.idle):
             if not self.link.idle:
-                self.link.clear()
+                self.link.clear(self._timeout_s)
                 self.link.identify(self._timeout_s)
             self.set_up, self._unconfirmed = SetUp(), True
             self.ask("ABOR")
@@ -154,7 +160,7 @@ class Session:
         self.ask(*change.commands, takes_s=self.timing.change_s(change))
 
     def sweep(self, sweep: Sweep, labelled: bool = True) -> dict[int, float]:
-        readings = {}
+        readings: dict[int, float] = {}
         for channels in short_lists(sweep):
             part = {channel: sweep[channel] for channel in channels}
             reply = self._read(part, labelled)
@@ -179,7 +185,7 @@ class Session:
 
     def junctions_c(self, channels: Iterable[int]) -> dict[int, float]:
         """Only just after a sweep of these channels as thermocouples on the internal junction."""
-        junctions = {}
+        junctions: dict[int, float] = {}
         for group in short_lists(channels):
             query = f"TEMP:RJUN? {scpi.channel_list(group)}"
             (reply,) = self.ask(query, takes_s=self.timing.values_s(len(group)))

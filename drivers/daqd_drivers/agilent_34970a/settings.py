@@ -22,7 +22,6 @@ class Setting:
     nplc: float = 1.0
     compensated: bool = False
     high_impedance: bool = False
-    autozero: bool = True  # below one cycle it is off in any case
     thermocouple: str = "K"
     junction_c: float | None = None  # None for the internal junction
     open_check: bool = False
@@ -35,10 +34,8 @@ class Setting:
 
     @property
     def details(self) -> list[str]:
-        """What CONF leaves wrong or in doubt. NPLC overwrites autozero, so it comes first."""
+        """What CONF leaves wrong or in doubt."""
         details = [f"{self.function}:NPLC {self.nplc:g},"] if self.nplc != 1 else []
-        if not self.autozero:
-            details.append("ZERO:AUTO OFF,")
         if self.compensated:
             details.append(f"{self.function}:OCOM ON,")
         if self.high_impedance:
@@ -103,8 +100,8 @@ class SetUp:
             for group in short_lists(channels):
                 commands.append(conf + channel_list(group))
                 self._scan_list, self._labelled = group, False  # side effects of every CONF
-        for detail in sorted(details, key=lambda detail: ":NPLC" not in detail):
-            commands += [detail + channel_list(group) for group in short_lists(details[detail])]
+        for detail, channels in details.items():
+            commands += [detail + channel_list(group) for group in short_lists(channels)]
         if self._scan_list != sorted(sweep):
             self._scan_list = sorted(sweep)
             commands.append(f"ROUT:SCAN {channel_list(sweep)}")

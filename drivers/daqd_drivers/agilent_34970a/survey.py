@@ -11,6 +11,7 @@ _HIGH_OHMS = Setting("RES", 1e6)
 _FOUR_WIRE = Setting("FRES", compensated=True)
 _SOURCE_VOLTS = 0.1  # above any thermocouple: a supply or a transmitter
 _LEAST_SENSOR_OHMS = 5.0
+_LEADS_OHMS = 1.5  # more than a sound module's own path
 
 
 def survey(session: Session) -> list[Wired]:
@@ -38,7 +39,11 @@ def _survey_module(session: Session, channels: list[int], pairs: int) -> list[Wi
     session.ask("ROUT:SCAN (@)")  # a sense pair may not be in the scan list
     sensed = session.sweep(dict.fromkeys(candidates, _FOUR_WIRE))
     # Four wires read the same sensor, less its leads. Two unrelated pairs read nothing like it.
-    four_wire = {n: value for n, value in sensed.items() if 0.5 < value / ohms[n] < 1.02}
+    four_wire = {
+        n: value
+        for n, value in sensed.items()
+        if 0.5 < value / ohms[n] < 1.02 and (n + pairs in ohms or ohms[n] - value > _LEADS_OHMS)
+    }
     ohms |= four_wire
     return [
         Wired(n, None if is_overload(volts[n]) else volts[n], ohms.get(n), n in four_wire)

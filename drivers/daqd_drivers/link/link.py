@@ -43,7 +43,7 @@ class Link:
         self._options = options
         self._host = host
         self._received = bytearray()
-        self._owed: Callable[[], bytes] | None = None
+        self._owed: Callable[[Tick], bytes] | None = None
         self._failure = ""
         self._shielded_until = -math.inf
         self._paused_at = -math.inf
@@ -63,7 +63,7 @@ class Link:
             else " and the address"
         )
         timeout_s += wire_time_s(self._options, 100)
-        with self._exchange():
+        with self._exchange(timeout_s):
             tick = self._deadline(timeout_s, "*IDN?", hint)
             if self.kind == "serial":
                 self._send("", tick)  # ends a command that was cut short
@@ -83,27 +83,27 @@ class Link:
             return identity.decode()
 
     def write(self, message: str, timeout_s: float = TIMEOUT_S) -> None:
-        with self._exchange():
+        with self._exchange(timeout_s):
             self._send_in_step(message, self._deadline(timeout_s, message))
 
     def query(self, message: str, timeout_s: float = TIMEOUT_S) -> str:
         """One line of printable ASCII, without its terminator."""
-        with self._exchange():
+        with self._exchange(timeout_s):
             if not _TEXT.fullmatch(reply := self._ask(message, timeout_s, self._line)):
                 raise self._garbled(reply)
             return reply.decode()
 
     def query_block(self, message: str, timeout_s: float = TIMEOUT_S) -> bytes:
         """The contents of a definite-length block, which must be all of the reply."""
-        with self._exchange():
+        with self._exchange(timeout_s):
             return self._ask(message, timeout_s, self._block)
 
-    def clear(self) -> None:
+    def clear(self, timeout_s: float = TIMEOUT_S) -> None:
         """Device clear; Ctrl-C on RS-232; nothing on a raw socket. Follow it with `identify`."""
         self._owed = None
-        with self._exchange():
+        with self._exchange(timeout_s):
             self._host.trace(">", b"(device clear)")
-            self._port.clear(self._deadline(TIMEOUT_S, "a device clear"))
+            self._port.clear(self._deadline(timeout_s, "a device clear"))
             self._received.clear()
 
     @contextmanager
@@ -127,12 +127,12 @@ class Link:
             self._port.close()
 
     @contextmanager
-    def _exchange(self) -> Iterator[None]:
+    def _exchange(self, timeout_s: float) -> Iterator[None]:
         if self._failure:
             raise LinkError(self._failure)
         try:
             if self._owed:
-                self._owed()
+                self._owed(self._deadline(timeout_s, "an earlier query"))
                 self._owed = None
             yield
         except LinkError as error:
@@ -173,7 +173,7 @@ class Link:
     def _ask(self, message: str, timeout_s: float, read: Callable[[Tick], bytes]) -> bytes:
         tick = self._deadline(timeout_s, message)
         self._send_in_step(message, tick)
-        self._owed = lambda: read(tick)
+        self._owed = read
         reply = read(tick)
         self._owed = None
         return reply

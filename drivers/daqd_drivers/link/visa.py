@@ -10,6 +10,7 @@ import select
 import socket
 import termios
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
@@ -18,6 +19,7 @@ from typing import Any, TypeVar
 import pyvisa
 from pyvisa.constants import ControlFlow, Parity, StatusCode
 from pyvisa_py.protocols import rpc, vxi11
+from pyvisa_py.sessions import Session
 from pyvisa_py.tcpip import TCPIPInstrVxi11
 
 from daqd_drivers.errors import LinkError
@@ -29,7 +31,7 @@ from daqd_drivers.options import LinkOptions
 T = TypeVar("T")
 _OPEN_MS = 3000
 _WRITE_MS = 2000
-_READ_MS = 10_000
+_READ_MS = 4000
 _RPC_S = 5.0
 _CHUNK_BYTES = 1 << 20
 _CTRL_C = b"\x03"
@@ -74,6 +76,18 @@ def _translated(what: str) -> Iterator[None]:
         raise LinkError(f"{what}: {reason or type(error).__name__}") from error
 
 
+def _open_resource(manager: pyvisa.ResourceManager, name: str) -> Any:
+    try:
+        return manager.open_resource(name, open_timeout=_OPEN_MS)
+    except Exception as error:
+        # A half-made session keeps its socket, and a gateway has few to give.
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            if isinstance(session := frame.f_locals.get("self"), Session):
+                with suppress(Exception):
+                    session.interface.close()
+        raise
+
+
 class _Opened:
     """A resource, set up, with the lock on its serial port."""
 
@@ -86,9 +100,7 @@ class _Opened:
         with ExitStack() as stack:
             if route.device:
                 stack.callback(os.close, lock_port(route.device))
-            self.resource: Any = _managers[options.visa].open_resource(
-                route.resource, open_timeout=_OPEN_MS
-            )
+            self.resource: Any = _open_resource(_managers[options.visa], route.resource)
             library: Any = self.resource.visalib
             handle = self.resource.session
             self.session: Any = library.sessions[handle] if options.visa == "@py" else None

@@ -1,0 +1,115 @@
+"""What `daqd check` and `daqd explain` ask of the driver."""
+
+import pytest
+from pydantic import ValidationError
+
+from daqd_drivers.agilent_34970a.readings import Parser
+from daqd_drivers.errors import LinkError
+from daqd_drivers.plan import Column, Quantity
+from tests.drivers.agilent_34970a.rig import driver, plan, rtd, tc, volts
+
+
+@pytest.mark.parametrize(
+    ("inputs", "key", "words"),
+    [
+        ([tc(401)], "input", "no input 401"),
+        ([tc(100)], "input", "no input 100"),
+        ([tc(141)], "input", "no input 141"),
+        ([tc(101), volts(101)], "input", "also used by tc101"),
+        ([tc(120)], "input", "`block`"),
+        ([rtd(111)], "input", "four wires cannot start"),
+        ([rtd(109), tc(119)], "input", "119 (tc119)"),
+        ([rtd(110)], "input", "120 (block)"),
+        ([rtd(201), tc(209), tc(211)], "input", "sense pair"),
+        ([tc(101, nplc=3)], "nplc", "0.02, 0.2, 1, 2, 10"),
+        ([volts(101, range=5)], "range", "0.1, 1, 10, 100, 300"),
+        ([rtd(101, source=132)], "source", "own current source"),
+        ([tc(101, amplifier_gain=8)], "amplifier_gain", "no amplifier"),
+        ([tc(101, filter_hz=0)], "filter_hz", "no filter"),
+    ],
+)
+def test_objections(inputs, key, words):
+    (objection,) = driver(block={"input": 120}).objections([plan(*inputs)])
+    assert (objection.plan, objection.key) == ("oven", key)
+    assert words in objection.message
+
+
+def test_what_one_module_allows_is_no_objection():
+    assert driver().objections([plan(rtd(101), tc(111), tc(240))]) == []  # on a 34902A
+
+
+@pytest.mark.parametrize(
+    ("plans", "key"),
+    [
+        ([plan(tc(101), buffered=True), plan(tc(102), name="other")], "buffered"),
+        ([plan(tc(101), buffered=True, period_s=1.0005)], "every"),
+        ([plan(tc(101), buffered=True, period_s=5 * 86400)], "every"),
+        ([plan(tc(101, "B"), buffered=True)], "sensor"),
+    ],
+)
+def test_buffered_objections(plans, key):
+    assert [objection.key for objection in driver().objections(plans)] == [key]
+
+
+@pytest.mark.parametrize("block", [{"input": [110, 210]}, [{"input": 110}, {"input": 210}]])
+def test_each_module_has_its_own_block(block):
+    inputs = tc(301, "B"), tc(201), tc(101, "T"), tc(102, needs_block=False), rtd(105)
+    assert driver(block=block).columns(plan(*inputs)) == (
+        Column(Quantity.VOLTS, 301, 7, "K"),
+        Column(Quantity.VOLTS, 201, 6, "K"),
+        Column(Quantity.VOLTS, 101, 5, "T"),
+        Column(Quantity.VOLTS, 102, None, "K"),
+        Column(Quantity.OHMS, 105),
+        *(Column(Quantity.BLOCK_CELSIUS, n) for n in (110, 210, 301)),
+    )
+
+
+@pytest.mark.parametrize("block", [110, {"input": "110"}, {"inptu": 110}, [110], {"input": True}])
+def test_a_misshapen_block_gets_one_message(block):
+    with pytest.raises(ValidationError, match="input = 110") as raised:
+        driver(block=block)
+    assert raised.value.error_count() == 1
+
+
+def test_buffered_junctions():
+    columns = driver(block={"input": 110}).columns(plan(tc(101), tc(201), buffered=True))
+    assert [(c.quantity, c.junction_c) for c in columns[:2]] == [
+        (Quantity.THERMOCOUPLE_CELSIUS, 25.0),
+        (Quantity.THERMOCOUPLE_CELSIUS, None),
+    ]
+
+
+def test_a_few_thermocouples_and_an_rtd_fit_in_a_second():
+    inputs = tc(101), tc(102), tc(103), tc(104), rtd(105)
+    tight, roomy = (driver().estimate(plan(*inputs, period_s=period)) for period in (1.0, 10.0))
+    assert tight.scan_s < 1.0 < roomy.scan_s
+    assert ["coarser" in " ".join(each.notes) for each in (tight, roomy)] == [True, False]
+
+
+def test_limits_follow_the_range_and_say_what_is_verified():
+    scan = plan(volts(101, nplc=10), tc(102, nplc=10), rtd(103, "ohms2", nplc=10))
+
+    def limits(column, value):
+        return [(round(x.bound, 9), x.verified) for x in driver().limits(scan, column, value, {})]
+
+    assert limits(0, -5.0) == [(225e-6, True)]  # 0.0035 % of 5 V + 0.0005 % of 10 V
+    assert limits(1, 0.010) == [(4.5e-6, False)]
+    assert limits(2, 100.0) == [(0.02, False), (4.0, False)]
+    assert limits(3, 23.0) == [(0.8, False)]
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        "+1.00000000E-02,101",
+        "+1.00000000E-02,102,+2.00000000E-02,101",
+        "+1.00000000E-02,101,+2.0000000E-02,102",
+        "+1.00000000E-02,101,2.00000000E-02,102",
+        "+1.00000000E-02,101,+2.00000000E-2,102",
+        "+1.00000000E-02,101,+200000000E-02,102",
+        "+1.00000000E-02,101,+2.00000000E02,102",
+    ],
+)
+def test_a_damaged_sweep_is_never_values(reply):
+    with pytest.raises(LinkError):
+        Parser().sweep(reply, [101, 102], labelled=True)
