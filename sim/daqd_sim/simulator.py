@@ -123,8 +123,8 @@ def _patched(old: Mapping[str, Any], patch: Mapping[str, Any]) -> tuple[dict[str
 
 
 def _check_fixed(old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
-    for name in sorted(old.keys() ^ new.keys()):
-        raise BenchError(f"instruments.{name}: cannot be added or removed while running")
+    if names := old.keys() ^ new.keys():
+        raise BenchError(f"instruments.{min(names)}: cannot be added or removed while running")
     for name, table in new.items():
         for key in _FIXED_KEYS:
             if table.get(key) != old[name].get(key):

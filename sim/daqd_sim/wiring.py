@@ -83,9 +83,8 @@ class Wiring:
     def drive(self, output: int, level: int, time_s: float) -> None:
         """Tells heaters that a relay (0 or 1) or a digital port (a byte) has changed."""
         setup = self._setup()
-        profiles = [setup.block_c]
-        for wired in setup.inputs.values():
-            profiles += [wired.temperature_c, wired.value]
+        owners = [setup, *setup.inputs.values(), *(each.short for each in setup.inputs.values())]
+        profiles = [value for owner in owners if owner for value in vars(owner).values()]
         self._heat = {
             profile: (time_s, float(self.value(profile, time_s)))
             for profile in profiles
@@ -108,7 +107,7 @@ class Wiring:
             tip_c = self.value(wired.temperature_c, time_s)
             loop_ohms = loop_ohms * (1 + wired.loop_tempco * (tip_c - _LOOP_STATED_AT_C))
         signal = wired.sensor.signal(tip_c)
-        if wired.sensor.signal_unit != "V":
+        if wired.sensor.signal_unit == "ohm":
             return 0.0, loop_ohms if wired.short else signal
         if wired.sensor.family != "thermocouple":
             return signal, loop_ohms

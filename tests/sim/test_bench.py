@@ -28,6 +28,14 @@ def test_files_as_editors_save_them(tmp_path, encoding):
     assert load(tmp_path / "a.toml") == load(tmp_path / "a.json") == {"seed": 1, "noise": False}
 
 
+def test_pasted_spaces_foreign_comments_and_whole_floats(tmp_path):
+    path = tmp_path / "a.toml"
+    path.write_bytes("seed = 1 # 炉、温度".encode("cp932"))
+    assert load(path) == {"seed": 1}
+    path.write_text("seed =\N{NO-BREAK SPACE}2.0", encoding="utf-8")
+    assert read_bench(document() | load(path)).seed == 2
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

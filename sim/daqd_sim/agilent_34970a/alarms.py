@@ -20,12 +20,12 @@ class Alarms:
     def __init__(self) -> None:
         self.register = Register()
         self._queue: deque[tuple[Reading, int]] = deque()
-        self._levels: dict[int, int] = {}
+        self.levels: dict[int, int] = {}
 
     def watch(self, reading: Reading, alarm: int) -> None:
         """Only the crossing of a limit is queued, not each reading beyond it."""
-        crossed = reading.alarm and reading.alarm != self._levels.get(reading.channel)
-        self._levels[reading.channel] = reading.alarm
+        crossed = reading.alarm and reading.alarm != self.levels.get(reading.channel)
+        self.levels[reading.channel] = reading.alarm
         if not crossed:
             return
         self.register.pulse(1 << alarm - 1)
@@ -41,7 +41,7 @@ class Alarms:
         return oldest
 
     def rearm(self) -> None:
-        self._levels.clear()
+        self.levels.clear()
 
     def clear(self) -> None:
         self._queue.clear()

@@ -43,6 +43,7 @@ class Mainframe(Device):
     input_overflow_error = errors.INPUT_OVERFLOW
     command_s = 0.02
     keeps_unread_reply = True
+    one_shot_keys = ("trigger",)
 
     known_cards: ClassVar[Mapping[str, Card]] = cards.CARDS_34970A
     memory_size: ClassVar[int] = 50_000
@@ -95,6 +96,13 @@ class Mainframe(Device):
     @property
     def has_dmm(self) -> bool:
         return self.options.dmm and self.dmm_enabled
+
+    @property
+    def watched(self) -> int | None:
+        """The channel that the monitor reads, if it is on."""
+        settings = self.settings
+        number = settings.monitored or next(iter(settings.scan_list), None)
+        return number if settings.monitoring and number in settings.scan_list else None
 
     def readout_s(self, form: Format) -> float:
         """The time to get one reading out of memory, beyond that on the wire."""
@@ -182,8 +190,13 @@ class Mainframe(Device):
     def catch_up(self) -> None:
         self.calendar.catch_up()
 
+    def follow_bench(self) -> None:
+        if self.options.trigger:
+            self.scanner.trigger("EXT")
+
     def trigger(self) -> None:
-        self.scanner.trigger()
+        if not self.scanner.trigger("BUS"):
+            raise ScpiError(-211)
 
     def clear(self) -> None:
         self.scanner.abort()

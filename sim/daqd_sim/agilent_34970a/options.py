@@ -36,6 +36,7 @@ class Unsure:
 @dataclass(frozen=True)
 class Options:
     dmm: bool
+    trigger: bool  # a pulse on the external trigger input
     memory: int | None
     clock_offset_s: float
     block_error_k: float
@@ -69,6 +70,7 @@ def read_options(
         rjun = _read_flags(table.table("rjun"), Rjun)
     return Options(
         dmm=table.flag("dmm", True),
+        trigger=table.flag("trigger", False),
         memory=table.integer("memory", None, 1, 1_000_000),
         clock_offset_s=table.number("clock_offset", 0.0, -1e9, 1e9),
         block_error_k=table.number("block_error", 0.0, -100, 100),

@@ -8,7 +8,6 @@ from daqd_sim.agilent_34970a import alarms
 from daqd_sim.agilent_34970a.memory import Reading
 from daqd_sim.agilent_34970a.settings import Channel
 from daqd_sim.clock import now_s, sleep_until
-from daqd_sim.scpi import ScpiError
 
 if TYPE_CHECKING:
     from daqd_sim.agilent_34970a.mainframe import Mainframe
@@ -19,6 +18,7 @@ _UNITS = {"VOLT": "VDC", "VOLT:AC": "VAC", "CURR": "ADC", "CURR:AC": "AAC", "RES
 _UNITS |= {"FRES": "OHM", "FREQ": "HZ", "PER": "SEC"}
 _DIGITAL_READ_S = 0.01
 _MOST_LAG_S = 0.05
+_MONITOR_PERIOD_S = 0.1
 
 
 class Scanner:
@@ -60,10 +60,11 @@ class Scanner:
         self._unit.status.operation.set(_SCANNING | _WAITING, False)
         self._unit.notify()
 
-    def trigger(self) -> None:
-        if not self.running or self._unit.settings.source != "BUS":
-            raise ScpiError(-211)
-        self._triggered.set()
+    def trigger(self, source: str) -> bool:
+        """Whether a scan was listening to that source."""
+        if listening := self.running and self._unit.settings.source == source:
+            self._triggered.set()
+        return listening
 
     def measure(self, number: int, time_s: float) -> Reading:
         unit = self._unit
@@ -138,12 +139,25 @@ class Scanner:
         unit.status.operation.set(_WAITING, unit.reports_waiting)
         if unit.settings.source == "TIM":
             await sleep_until(start_s := max(free_s, due_s))
+        elif unit.settings.source.startswith("ALAR"):
+            await self._await_alarm(int(unit.settings.source[-1]))
+            start_s = now_s()
         else:
             await self._triggered.wait()
             self._triggered.clear()
             start_s = now_s()
         unit.status.operation.set(_WAITING, False)
         return start_s
+
+    async def _await_alarm(self, alarm: int) -> None:
+        """Between sweeps only the monitor reads, so only its channel can cross a limit."""
+        unit = self._unit
+        while True:
+            await asyncio.sleep(_MONITOR_PERIOD_S)
+            if (number := unit.watched) and unit.channel(number).alarm == alarm:
+                before = unit.alarms.levels.get(number, 0)
+                if self.measure(number, now_s()).alarm not in (0, before):
+                    return
 
     async def _sweep(self, time_s: float) -> float:
         unit = self._unit

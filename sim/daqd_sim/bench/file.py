@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -18,11 +19,12 @@ _MARKS = (
 
 def load(path: Path) -> dict[str, Any]:
     try:
-        text = decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
+        text = _decode(path.read_bytes())
     except OSError as error:
         raise BenchError(f"cannot read it: {error.strerror}") from None
     except UnicodeError:
         raise BenchError("it is not text; save it as UTF-8") from None
+    text = re.sub("\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
     if path.suffix.lower() == ".json":
         return json_object(text)
     try:
@@ -41,7 +43,7 @@ def json_object(text: str) -> dict[str, Any]:
     return value
 
 
-def decode(data: bytes) -> str:
+def _decode(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -50,4 +52,4 @@ def decode(data: bytes) -> str:
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
-        return data.decode("cp1252")
+        return data.decode("cp1252", errors="replace")  # only comments go beyond ASCII

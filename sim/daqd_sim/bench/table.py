@@ -86,8 +86,8 @@ class Table:
         value = self.get(key)
         if value is None:
             return default
-        if type(value) is int and low <= value <= high:
-            return value
+        if is_number(value) and value == int(value) and low <= value <= high:
+            return int(value)
         self.refuse(key, "a whole number" + _limits(low, high))
         return default
 

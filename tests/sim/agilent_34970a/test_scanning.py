@@ -78,6 +78,19 @@ def test_bus_triggers(make_rack):
     assert host.numbers("*TRG;FETC?") == [1, 1]
 
 
+def test_external_and_alarm_triggers(make_rack):
+    rack = make_rack(inputs=VOLTS)
+    host = rack.connect()
+    host.do("CONF:VOLT (@101,102)", "TRIG:SOUR EXT", "INIT")
+    assert (host.error("*TRG"), rack.state["scans"]) == (-211, 0)
+    rack.set(trigger=True)
+    assert host.numbers("FETC?") == [1, 2]
+    host.do("CALC:LIM:UPP 5,(@102);UPP:STAT ON,(@102)", "ROUT:MON (@102);MON:STAT ON")
+    host.do("TRIG:SOUR ALARM1", "INIT")
+    rack.wire(102, volts={"steps": [[0, 2], [0.15, 6]]})
+    assert host.numbers("FETC?") == [1, 6]
+
+
 def test_what_a_running_scan_refuses_and_allows(make_rack):
     rack = make_rack(slots={100: "34901A", 200: "34907A", 300: "34903A"}, inputs=VOLTS)
     host = rack.connect()

@@ -95,11 +95,9 @@ def _set_monitored(unit: Mainframe, *, channels: ChannelList) -> None:
 
 
 async def _monitor(unit: Mainframe) -> str:
-    settings = unit.settings
-    watched = settings.monitored or next(iter(settings.scan_list), 0)
-    has_data = settings.monitoring and watched in settings.scan_list
-    if not has_data and not unit.monitor_waits:
+    watched = unit.watched
+    if watched is None:
+        await unit.until(lambda: not unit.monitor_waits)  # else until a device clear
         return real(_NO_DATA)
-    await unit.until(lambda: has_data)
     await unit.rig.clock.spend(unit.dmm.convert_s(unit.channel(watched)), "measuring")
     return number(unit.scanner.measure(watched, now_s()).value)
