@@ -253,6 +253,17 @@ def test_bandwidth_slows_a_reply(sim, client):
     assert time.monotonic() - start_s > 0.09
 
 
+def test_a_read_that_times_out_half_way_returns_what_it_got(sim, client):
+    module = client()
+    whole = module.ask_raw(b"DATA:CVT? (@10:209)")
+    sim.set("vxi", bandwidth=500)
+    module.write("DATA:CVT? (@10:209)")
+    reads = []
+    while not reads or reads[-1][0] == 15:
+        reads.append(module.client.device_read(module.link, 10_000, 50, 0, 0, 0))
+    assert b"".join(data for _, _, data in reads) == whole
+
+
 def test_prologix_wants_96_added_to_a_secondary_address(adapter):
     assert adapter(b"++addr 9", b"++addr 9 26", b"++addr") == b"9\r\n"
     assert adapter(b"++addr 9 122", b"++addr") == b"9 122\r\n"

@@ -28,7 +28,7 @@ _Address = tuple[int, ...]
 
 
 class _Refusal(Exception):
-    """Carries a VXI-11 error number."""
+    """Carries a VXI-11 error number, and any results that go with it."""
 
 
 @dataclass(eq=False)
@@ -150,7 +150,7 @@ class _Client:
                     piece, last = await link.drop.link.read(size - len(data), stop)
             except TimeoutError:
                 link.drop.link.read_timed_out()
-                raise _Refusal(_TIMEOUT) from None
+                raise _Refusal(_TIMEOUT, 0, data) from None
             data += piece
             reason = _END_SEEN * last | _TERM_CHAR_SEEN * (data[-1] == stop)
             reason |= _COUNT_REACHED * (len(data) == size)
@@ -227,6 +227,6 @@ def _procedure(
         try:
             return 0, *await handler(call)
         except _Refusal as refusal:
-            return refusal.args[0], *blanks
+            return refusal.args if refusal.args[1:] else (*refusal.args, *blanks)
 
     return procedure
