@@ -12,6 +12,7 @@ from daqd_drivers.errors import LinkError, RefusedError
 from daqd_drivers.interface import Host
 
 _LARGEST_READ_VALUES = 16_384  # keeps a drain short, and a shared bus fair
+_TELLING_READ_VALUES = 4096
 _INIT_TIMEOUT_S = 15.0
 _STALL_S = 3.0
 _FORGETTING = 0.01  # earlier bounds are relaxed a hundred times faster than the time base errs
@@ -30,6 +31,7 @@ class Run:
         self.fault = ""
         self._taken_when_clean = 0
         self._stalled_s = 0.0
+        self._values_per_s = math.inf  # of the link, once a read has been long enough to tell
 
         module.errors()
         module.link.write("SENS:DATA:FIFO:RES")
@@ -117,13 +119,17 @@ class Run:
             latest_s = min(latest_s, self.zero_latest_s)
         self.zero_earliest_s, self.zero_latest_s = earliest_s, latest_s
 
-    def read(self) -> tuple[int, NDArray[np.float32]]:
+    def read(self, within_s: float = math.inf) -> tuple[int, NDArray[np.float32]]:
         """The index of the first frame, and some of the waiting frames, each proven aligned."""
         first, width = self.taken, self._layout.width
-        count = min(self.sound - first, _LARGEST_READ_VALUES // width)
+        values = min(_LARGEST_READ_VALUES, within_s * self._values_per_s)
+        count = min(self.sound - first, int(values) // width)
         if not count:
             return first, np.empty((0, width), np.float32)
+        asked_s = self._host.monotonic()
         frames = self._module.read(count * width).reshape(count, width)
+        if frames.size > _TELLING_READ_VALUES:
+            self._values_per_s = frames.size / max(self._host.monotonic() - asked_s, 1e-6)
         self.taken += count
         expected = np.arange(first, self.taken) % layouts.COUNTER_MODULUS + layouts.COUNTER_FIRST
         if (wrong := frames[:, -1] != expected).any():

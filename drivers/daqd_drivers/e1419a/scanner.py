@@ -1,5 +1,6 @@
 """Keeps the module scanning: run after run, with checks, upkeep and recovery in between."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -23,7 +24,8 @@ RESTART_S = 0.5  # allowed for a stop and a start
 _CHECK_AIM_S = 1.0
 _FUTILE_RUN_S = 1.0
 _MOST_FUTILE_RUNS = 8
-_SHIELD_S = 0.8
+_SHIELD_S = 0.9
+_LAST_READS_S = 0.6
 
 
 @dataclass(frozen=True)
@@ -102,12 +104,14 @@ class Scanner:
             return Drained(self._run_number + 1, (), now_s, now_s)
         frames: list[Frames] = []
         if self._module.link.idle:  # or else a cancelled reply took the place in the FIFO with it
-            deadline_s = self._host.monotonic() + _SHIELD_S / 2
+            deadline_s = self._host.monotonic() + _LAST_READS_S
             with self._module.link.shielded(_SHIELD_S):
                 run.poll(stop=True)
-                frames += self._read(run)
-                while not run.finished and self._host.monotonic() < deadline_s:
-                    frames += self._read(run)
+                while not run.finished:
+                    taken = run.taken
+                    frames += self._read(run, max(deadline_s - self._host.monotonic(), 1e-9))
+                    if run.taken == taken:  # no time is left for more
+                        break
         self._run = None
         return self._drained(run, frames)
 
@@ -214,8 +218,8 @@ class Scanner:
         spare_s = track.next_row_s(run) - now_s - RESTART_S - self._detection.rise_s
         return spare_s % track.plan.period_s <= _CHECK_AIM_S
 
-    def _read(self, run: Run) -> list[Frames]:
-        first, frames = run.read()
+    def _read(self, run: Run, within_s: float = math.inf) -> list[Frames]:
+        first, frames = run.read(within_s)
         if not len(frames):
             return []
         sound = len(frames) if run.overvoltage_from is None else run.overvoltage_from - first
