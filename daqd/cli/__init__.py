@@ -4,6 +4,7 @@ Those modules import what is heavy inside the function, so that `--help` stays q
 """
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -41,13 +42,16 @@ def build_app() -> typer.Typer:
     for found in pkgutil.iter_modules(importlib.import_module(_COMMANDS_PACKAGE).__path__):
         module = importlib.import_module(f"{_COMMANDS_PACKAGE}.{found.name}")
         settings = getattr(module, "CONTEXT_SETTINGS", None)
-        app.command(found.name.rstrip("_"), context_settings=settings)(module.command)
+        parser = getattr(module, "COMMAND_CLASS", None)
+        app.command(found.name.rstrip("_"), cls=parser, context_settings=settings)(module.command)
     return app
 
 
 def main() -> None:
     # daqd does no linear algebra, and idle BLAS threads cost start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding == "ascii":
+        sys.stdout.reconfigure(encoding="utf-8")  # a service's bare locale has no °
     try:
         build_app()(prog_name="daqd")
     except DaqdError as error:

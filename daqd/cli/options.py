@@ -14,3 +14,19 @@ ConfigPath = Annotated[
         help="The config file. Default: $DAQD_CONFIG, ./daqd.toml, /etc/daqd/daqd.toml.",
     ),
 ]
+OfSimulation = Annotated[
+    bool, typer.Option("--sim", help="Use the store and daemon of `daqd run --sim`.")
+]
+Duration = Annotated[
+    str | None, typer.Option("--for", metavar="TIME", help="Stop after this long, such as 8h.")
+]
+Start = Annotated[
+    str | None,
+    typer.Option("--from", metavar="T", help='Such as 2026-12-01, "2026-12-01 14:00" or 2h (ago).'),
+]
+End = Annotated[str | None, typer.Option("--to", metavar="T", help="Up to, but not including.")]
+Zone = Annotated[
+    str | None,
+    typer.Option("--tz", metavar="ZONE", help="For times with no offset. Default: the PC's."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

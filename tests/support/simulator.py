@@ -10,7 +10,7 @@ class Simulator:
         path = directory / name
         path.write_text(bench, encoding="utf-8")
         self.process = subprocess.Popen(
-            [sys.executable, "-m", "daqd_sim", str(path)],
+            [sys.executable, "-m", "daqd_sim", str(path), "--exit-on-eof"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
@@ -35,7 +35,7 @@ class Simulator:
         return self.patch({})[instrument]
 
     def close(self):
-        self.process.kill()
+        self.process.terminate()
         self.process.communicate()
 
     def __enter__(self):

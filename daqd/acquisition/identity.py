@@ -1,0 +1,79 @@
+"""Is this the instrument that the names in the config belong to?"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from daqd.config.model import InstrumentConfig
+from daqd.records import Memory
+from daqd_drivers.errors import RefusedError
+from daqd_drivers.interface import Identity
+
+
+class IdentityGuard:
+    def __init__(self, instrument: InstrumentConfig, wired: Iterable[int], memory: Memory) -> None:
+        """`wired` is every input and output that the config uses."""
+        self._instrument = instrument
+        self._wired = sorted(wired)
+        self._memory = memory
+        self._key = f"identity/{instrument.name}"
+        self._refused: Identity | None = None
+
+    def check(self, identity: Identity) -> None:
+        instrument, self._refused = self._instrument, None
+        if instrument.identity and instrument.identity.casefold() not in identity.reply.casefold():
+            raise RefusedError(
+                f'its identity is "{identity.reply}", but the config expects '
+                f'"{instrument.identity}": have two cables been swapped?'
+            )
+        found = _upper(identity.modules)
+        if instrument.modules is not None and _upper(instrument.modules) != found:
+            difference = _difference(_upper(instrument.modules), found)
+            raise RefusedError(f"its modules differ from the config's: {difference}")
+        if (last := self._memory.recall(self._key)) and (changed := self._changed(last, identity)):
+            self._refused = identity
+            raise RefusedError(
+                f"it is not the instrument last seen here: {changed}. "
+                f"Have two cables been swapped? If the change is meant, "
+                f"`daqd ack {instrument.name}` accepts it"
+            )
+
+    def accept(self, identity: Identity) -> None:
+        seen = {"model": identity.model, "serial": identity.serial, "wired": self._wired}
+        self._memory.remember(self._key, {**seen, "modules": _upper(identity.modules)})
+
+    def acknowledge(self) -> str | None:
+        if (identity := self._refused) is None:
+            return None
+        self._refused = None
+        self.accept(identity)
+        return f"{self._instrument.name} is now known as {describe(identity)}"
+
+    def _changed(self, last: Mapping[str, Any], identity: Identity) -> str | None:
+        """What the config states has been checked, and overrules what was last seen."""
+        was, now = (last["model"], last["serial"]), (identity.model, identity.serial)
+        stated = (self._instrument.identity or "").casefold()
+        if was != now and not (stated and (identity.serial or identity.model).casefold() in stated):
+            return f"{' '.join(now).strip()} instead of {' '.join(was).strip()}"
+        found = _upper(identity.modules)
+        # A module that arrives together with new channels in the config is no surprise.
+        extended = last["wired"] != self._wired and last["modules"].items() <= found.items()
+        if self._instrument.modules is None and found != last["modules"] and not extended:
+            return _difference(last["modules"], found)
+        return None
+
+
+def describe(identity: Identity) -> str:
+    modules = ", ".join(f"{name} in {slot}" for slot, name in identity.modules.items())
+    return f"{identity.reply} with {modules or 'no modules'}"
+
+
+def _upper(modules: Mapping[int, str]) -> dict[str, str]:
+    return {str(slot): name.upper() for slot, name in modules.items()}
+
+
+def _difference(expected: Mapping[str, str], found: Mapping[str, str]) -> str:
+    return "; ".join(
+        f"{slot} holds {found.get(slot, 'nothing')} instead of {expected.get(slot, 'nothing')}"
+        for slot in sorted({*expected, *found})
+        if expected.get(slot) != found.get(slot)
+    )

@@ -1,0 +1,70 @@
+"""Ties the time of an instrument that paces itself to the host's steady clock."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daqd_drivers.plan import Drained
+
+_FASTEST_SLEW = 0.005  # fifty times the worst time base, yet rows stay evenly spaced
+_WORST_DRIFT = 0.001
+_AIM_EVERY_S = 2.0
+_AIM_OFF_S = 0.002
+
+
+class Timebase:
+    """The host time of a run's zero: moved only when a drain proves it wrong, and just enough."""
+
+    def __init__(self) -> None:
+        self.run: int | None = None
+        self.zero_s = 0.0
+        self._aimed_s = float("-inf")
+        self._side = 1
+
+    def observe(self, drained: Drained) -> bool:
+        """Returns whether this is a new run."""
+        earliest_s, latest_s = drained.zero_earliest_s, drained.zero_latest_s
+        if new := drained.run != self.run:
+            self.run, self.zero_s = drained.run, (earliest_s + latest_s) / 2
+        self.zero_s = min(max(self.zero_s, earliest_s), latest_s)
+        return new
+
+    def next_look_s(self, drained: Drained, now_s: float, interval_s: float) -> float:
+        """Now and then just before or just after a scan is due, which is what shows a drift."""
+        if drained.next_scan_s is not None and now_s - self._aimed_s >= _AIM_EVERY_S:
+            aim_s = self.zero_s + drained.next_scan_s + self._side * _AIM_OFF_S
+            if now_s < aim_s <= now_s + interval_s:
+                self._aimed_s, self._side = now_s, -self._side
+                return aim_s
+        return now_s + interval_s
+
+
+class Stamper:
+    """Gives one scan's rows their host times, spreading each correction over the rows."""
+
+    def __init__(self, period_s: float) -> None:
+        self._period_s = period_s
+        self.last: tuple[float, float] | None = None  # the last row: instrument's time, host's
+
+    def rejoin(self, last: tuple[float, float], first_s: float, zero_s: float) -> None:
+        """Takes up a row from before an outage, if it can belong to the same run."""
+        instrument_s, host_s = last
+        away_s = first_s - instrument_s
+        if away_s > 0 and abs(host_s - instrument_s - zero_s) < 1 + _WORST_DRIFT * first_s:
+            self.last = last
+
+    def stamp(
+        self, first_s: float, count: int, zero_s: float, now_s: float
+    ) -> tuple[NDArray[np.float64], int | None]:
+        """The rows' steady times, and how many scans of this run are missing before them."""
+        instrument_s = first_s + np.arange(count) * self._period_s
+        if self.last is None:
+            host_s, missed = zero_s + instrument_s, None
+        else:
+            last_s, last_host_s = self.last
+            span_s = max(now_s - zero_s, instrument_s[-1]) - last_s
+            slew = (zero_s - (last_host_s - last_s)) / max(span_s, self._period_s)
+            slew = min(max(slew, -_FASTEST_SLEW), _FASTEST_SLEW)
+            host_s = last_host_s + (instrument_s - last_s) * (1 + slew)
+            missed = round((first_s - last_s) / self._period_s) - 1
+        self.last = float(instrument_s[-1]), float(host_s[-1])
+        return host_s, missed

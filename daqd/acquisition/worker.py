@@ -1,0 +1,160 @@
+"""One instrument's thread: connect, scan, and on any fault begin again, for ever."""
+
+import contextlib
+import threading
+from typing import Any
+
+import structlog
+
+from daqd.acquisition.context import Context
+from daqd.acquisition.grid import GridPacer
+from daqd.acquisition.host import WorkerHost
+from daqd.acquisition.identity import IdentityGuard, describe
+from daqd.acquisition.outputs import OutputKeeper
+from daqd.acquisition.stream import StreamPacer
+from daqd.acquisition.track import Track
+from daqd.config.model import Config, InstrumentConfig
+from daqd.meta import publish_meta
+from daqd.processing.alarms.board import safe_outputs
+from daqd_drivers.errors import Cancelled, InstrumentError, RefusedError
+from daqd_drivers.interface import HostPaced, Identity, Instrument, SelfPaced
+
+_RETRY_S = (0.0, 0.5, 1.0, 2.0)  # the last repeats
+_WRITE_OFF_S = 3600.0  # a long outage gets a gap event this often
+
+log = structlog.get_logger()
+
+
+class Worker:
+    def __init__(self, config: Config, instrument: InstrumentConfig, context: Context) -> None:
+        self.name = instrument.name
+        self.host = WorkerHost(instrument.name, context)
+        self._instrument, self._context = instrument, context
+        self._part = f"instrument/{instrument.name}"
+        scans = config.scans_on(instrument.name)
+        self._self_paced = bool(scans) and issubclass(instrument.driver, SelfPaced)
+        if issubclass(instrument.driver, HostPaced):
+            self._self_paced &= any(scan.plan.buffered for scan in scans)
+        self.tracks = [Track(config, scan, context, not self._self_paced) for scan in scans]
+        self.safe = safe_outputs(config, instrument.name)
+        wired = [i.number for scan in scans for i in scan.plan.inputs] + [o for o, _ in self.safe]
+        self.guard = IdentityGuard(instrument, wired, context.store)
+        self._failures = 0  # in a row, with no scan between them
+        self._fault: str | None = None  # as last reported
+        self._unproven = False  # it has connected before, and then failed without a scan
+        self._written_off_s = self.host.monotonic()
+        self._leave_outputs = False
+        self.thread = threading.Thread(target=self._run, name=instrument.name, daemon=True)
+
+    def start(self) -> None:
+        self._context.reporter.health(self._part, False, "connecting")
+        self.thread.start()
+
+    def cancel(self, leave_outputs: bool = False) -> None:
+        self._leave_outputs = leave_outputs
+        self.host.cancel()
+
+    def _run(self) -> None:
+        started_us = self._context.clock.now_us()
+        with contextlib.suppress(Cancelled):
+            while True:
+                driver = self._instrument.new_driver(self.host)
+                try:
+                    self._session(driver)
+                except Exception as error:
+                    self._failed(error, started_us)
+                finally:
+                    driver.close()
+                self.host.pause(_RETRY_S[min(self._failures, len(_RETRY_S)) - 1])
+        if self._fault:
+            self._write_off()
+
+    def _session(self, driver: Instrument[Any]) -> None:
+        context = self._context
+        identity = driver.connect()
+        self.guard.check(identity)
+        outputs = OutputKeeper(
+            driver, self.safe, lambda: context.alarms.outputs(self.name), self.host.monotonic
+        )
+        pacer: GridPacer | StreamPacer
+        if self._self_paced and isinstance(driver, SelfPaced):
+            pacer = StreamPacer(driver, self.tracks, self.host, context)
+        else:
+            pacer = GridPacer(driver, self.tracks, self.host, context.clock)
+        started = False
+        try:
+            outputs.follow()
+            driver.configure([track.scan.plan for track in self.tracks])
+            self.guard.accept(identity)
+            pacer.start()
+            started = True
+            if announced := not self._unproven:
+                self._connected(identity)
+            self._unproven = True
+            while True:
+                if pacer.step():
+                    self._failures, self._unproven = 0, False
+                    if not announced:
+                        announced = True
+                        self._connected(identity)
+                outputs.follow()
+        except Cancelled:
+            self.host.allow_cleanup()
+            self._finish(outputs, pacer if started else None)
+            raise
+
+    def _finish(self, outputs: OutputKeeper, pacer: GridPacer | StreamPacer | None) -> None:
+        try:
+            if not self._leave_outputs:
+                outputs.make_safe()
+        except InstrumentError as error:
+            self.host.report("fault", f"{self.name}'s outputs could not be made safe: {error}")
+        with contextlib.suppress(InstrumentError):  # what is left shows as a gap at the next start
+            if pacer:
+                pacer.stop()
+
+    def _connected(self, identity: Identity) -> None:
+        context, again = self._context, self._fault is not None
+        self._fault = None
+        context.live.identities[self.name] = identity
+        publish_meta(context.live)
+        context.reporter.health(self._part, True, describe(identity))
+        message = f"{self.name} {'is back' if again else 'connected'}: {describe(identity)}"
+        context.reporter.event("connect", self.name, message, recovered=again)
+
+    def _failed(self, error: Exception, started_us: int) -> None:
+        context, self._failures = self._context, self._failures + 1
+        if isinstance(error, RefusedError):
+            cause, message = "refused", f"{self.name} is refused: {error}"
+        elif isinstance(error, InstrumentError):
+            cause, message = "instrument", f"{self.name} did not answer properly: {error}"
+        else:
+            cause, message = "bug", f"{self.name} met a fault in daqd itself: {error!r}"
+        now_us = context.clock.now_us()
+        for track in self.tracks:
+            ledger = track.ledger
+            ledger.follow_clock(context.clock.offset_us())
+            if ledger.accounted_us is None:
+                ledger.begin(started_us)
+                context.store.set_accounted(track.scan.name, ledger.accounted_us)
+            # What a buffering instrument has lost is not known until it is back.
+            ledger.because(cause, message, None if track.scan.plan.buffered else now_us)
+        context.reporter.health(self._part, False, message)
+        # The wording of a link fault varies from try to try; a refusal's is news when it changes.
+        if (fault := message if cause == "refused" else cause) != self._fault:
+            if cause == "bug":
+                log.error("unexpected error", source=self.name, exc_info=error)
+            self._fault, self._written_off_s = fault, self.host.monotonic()
+            context.reporter.event("disconnect", self.name, message, cause=cause)
+            for track in self.tracks:
+                track.show_missing(now_us)
+        elif self.host.monotonic() - self._written_off_s > _WRITE_OFF_S:
+            self._written_off_s = self.host.monotonic()
+            self._write_off()
+
+    def _write_off(self) -> None:
+        clock = self._context.clock
+        for track in self.tracks:
+            if not track.scan.plan.buffered:
+                track.ledger.follow_clock(clock.offset_us())
+                track.ledger.write_off(clock.now_us())

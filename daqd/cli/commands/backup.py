@@ -1,0 +1,21 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from daqd.cli.options import ConfigPath, OfSimulation
+
+
+def command(
+    target: Annotated[Path, typer.Argument(help="A new file, or a folder to put one in.")],
+    config: ConfigPath = None,
+    sim: OfSimulation = False,
+) -> None:
+    """Copy the store, consistently, even while the daemon writes to it.
+
+    Example: daqd backup /mnt/archive/lab1.db
+    """
+    from daqd.config.locate import locate_store
+    from daqd.store.backup import back_up
+
+    typer.echo(f"copied to {back_up(locate_store(config, sim), target)}", err=True)

@@ -1,0 +1,14 @@
+from daqd.cli.options import Duration
+from daqd.cli.signals import stop_quietly_until_running
+
+
+def command(duration: Duration = None) -> None:
+    """Log a simulated furnace, and show what an MQTT subscriber gets.
+
+    Needs no file and no instrument. Example: daqd demo --for 20s
+    """
+    stop_quietly_until_running()
+    from daqd.cli.demonstration import run_demo
+    from daqd.cli.durations import parse_for
+
+    run_demo(parse_for(duration))

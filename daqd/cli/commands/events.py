@@ -1,0 +1,41 @@
+from typing import Annotated
+
+import typer
+
+from daqd.cli.options import AsJson, ConfigPath, End, OfSimulation, Start, Zone
+
+
+def command(
+    config: ConfigPath = None,
+    as_json: AsJson = False,
+    kinds: Annotated[
+        list[str] | None, typer.Option("--kind", metavar="KIND", help="Only these, such as gap.")
+    ] = None,
+    start: Start = None,
+    end: End = None,
+    tz: Zone = None,
+    sim: OfSimulation = False,
+) -> None:
+    """Print the event record, oldest first.
+
+    Example: daqd events --kind gap --from 2d
+    """
+    from daqd.config.locate import locate_store
+    from daqd.messages import dumps
+    from daqd.store.reader import reading
+    from daqd.times import to_datetime
+    from daqd.when import parse_range, parse_zone
+
+    zone, wanted = parse_zone(tz), {kind for listed in kinds or () for kind in listed.split(",")}
+    with reading(locate_store(config, sim)) as reader:
+        for _, event in reader.events(0, *parse_range(start, end, zone)):
+            if wanted and event.kind not in wanted:
+                continue
+            if as_json:
+                print(dumps(event.as_dict()).decode())
+                continue
+            text = "".join(c if c.isprintable() else " " for c in event.message)
+            if event.kind == "gap":
+                text = "{count} missed, {from} to {to}: ".format_map(event.details) + text
+            time = to_datetime(event.time_us).astimezone(zone).isoformat(" ", "seconds")
+            print(f"{time}  {event.kind:<10} {event.source:<10} {text}")

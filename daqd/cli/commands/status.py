@@ -1,0 +1,25 @@
+import typer
+
+from daqd.cli.options import AsJson, ConfigPath, OfSimulation
+
+
+def command(config: ConfigPath = None, as_json: AsJson = False, sim: OfSimulation = False) -> None:
+    """Show health and the latest values. Exits 1 if anything is unhealthy.
+
+    Example: daqd status --json
+    """
+    import json
+
+    from rich.console import Console
+
+    from daqd.cli.display import render
+    from daqd.config.locate import locate_store
+    from daqd.service.client import site_status
+
+    status = site_status(locate_store(config, sim))
+    if as_json:
+        print(json.dumps(status, ensure_ascii=False))
+    else:
+        console = Console()
+        console.print(render(status), width=None if console.is_terminal else 200)
+    raise typer.Exit(0 if status["healthy"] else 1)

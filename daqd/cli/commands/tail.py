@@ -1,0 +1,40 @@
+from daqd.cli.options import ConfigPath, Duration, OfSimulation
+
+_REFRESH_S = 0.5
+
+
+def command(
+    config: ConfigPath = None, duration: Duration = None, sim: OfSimulation = False
+) -> None:
+    """Show a live table until Ctrl-C. Into a pipe, print a line for each new reading.
+
+    Example: daqd tail -c furnace.toml
+    """
+    import contextlib
+    import time
+
+    from rich.console import Console
+    from rich.live import Live
+
+    from daqd.cli.display import format_value, render
+    from daqd.cli.durations import parse_for
+    from daqd.config.locate import locate_store
+    from daqd.service.client import site_status
+
+    store_path, console = locate_store(config, sim), Console()
+    end_s = time.monotonic() + (parse_for(duration) or float("inf"))
+    shown: dict[str, str] = {}
+    with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
+        table = console.is_terminal and stack.enter_context(
+            Live(console=console, auto_refresh=False)
+        )
+        while time.monotonic() < end_s:
+            status = site_status(store_path)
+            if table:
+                table.update(render(status), refresh=True)
+            for name, one in () if table else status["channels"].items():
+                if shown.get(name) != one["time"]:
+                    shown[name] = one["time"]
+                    value = format_value(one["value"], one["unit"])
+                    print(one["time"], name, value, one["quality"], sep="\t", flush=True)
+            time.sleep(_REFRESH_S)

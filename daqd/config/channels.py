@@ -1,0 +1,184 @@
+"""From a scan's `channels` table to channels, and the checks that span them."""
+
+import fnmatch
+import graphlib
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from daqd.config.formula import parse_formula
+from daqd.config.model import Channel
+from daqd.config.problems import suggest
+from daqd.config.sensors import find_sensor
+from daqd.config.tables import ChannelTable
+from daqd.config.validation import Checker
+from daqd.thermometry import Sensor, SensorError
+from daqd.thermometry.units import TEMPERATURE_UNITS
+
+_PLAIN_UNITS = {"volts": "V", "ohms": "ohm"}
+_COLUMN_TITLES = ("time", "seq")
+_FORMULA_KEYS = {"formula", "unit", "description", "gain", "offset"}
+
+
+def names_of(channels: Iterable[Channel]) -> dict[str, list[str]]:
+    """What each name stands for: a channel for itself, and a range's name for all of it."""
+    channels = list(channels)
+    names: dict[str, list[str]] = {}
+    for channel in channels:
+        names.setdefault(channel.group, []).append(channel.name)
+    return names | {channel.name: [channel.name] for channel in channels}
+
+
+def select(patterns: Iterable[str], channels: Iterable[Channel]) -> list[str]:
+    """The channels that names, ranges' names and patterns such as "tc*" stand for."""
+    names = names_of(channels)
+    chosen: list[str] = []
+    for pattern in patterns:
+        if not (matched := fnmatch.filter(names, pattern)):
+            raise ValueError(f'no channel "{pattern}"; {suggest(pattern, names)}')
+        chosen += [channel for name in matched for channel in names[name]]
+    return list(dict.fromkeys(chosen))
+
+
+class ChannelReader:
+    def __init__(self, checker: Checker, sensors: Mapping[str, Sensor], broken: set[str]) -> None:
+        """`broken` names sensors whose own problems have been reported."""
+        self._checker = checker
+        self._sensors = sensors
+        self._broken_sensors = broken
+        self.broken: set[str] = set()  # likewise for channels
+        self.channels: dict[str, Channel] = {}
+
+    def read(self, scan: str, tables: Mapping[str, Any], reference: float | str) -> None:
+        if not tables:
+            self._checker.problem(
+                f"scans.{scan}.channels",
+                'is empty: add a line such as top = { input = 101, sensor = "K" }',
+            )
+        for name, key, data in self._checker.named(tables, f"scans.{scan}.channels"):
+            table = self._checker.table(ChannelTable, data, key)
+            whole = table and Channel(name, scan, key, name, table, table.unit or "")
+            found = self._expand(whole, set(data), reference) if whole else []
+            if not found:
+                self.broken.add(name)
+            for channel in found:
+                self._add(channel)
+
+    def _add(self, channel: Channel) -> None:
+        if other := self.channels.get(channel.name):
+            message = f'"{channel.name}" is already the name of {other.key}: rename one of them'
+            self._checker.problem(channel.key, message)
+        elif channel.name in _COLUMN_TITLES:
+            self._checker.problem(channel.key, "is the title of a column in exports: rename it")
+        else:
+            self.channels[channel.name] = channel
+
+    def _expand(self, channel: Channel, written: set[str], reference: float | str) -> list[Channel]:
+        table, key = channel.table, channel.key
+        if table.formula is not None:
+            for extra in sorted(table.model_fields_set - _FORMULA_KEYS):
+                self._checker.problem(f"{key}.{extra}", "does not go with a formula: remove it")
+            return [channel]
+        if table.input is None or table.sensor is None:
+            for missing in {"input", "sensor"} - written - table.model_fields_set:
+                example = 'is required, as in { input = 101, sensor = "K" }, or give a formula'
+                self._checker.problem(f"{key}.{missing}", example)
+            return []
+        plain = table.sensor.lower()
+        if plain in _PLAIN_UNITS:
+            channel = replace(
+                channel, unit=_PLAIN_UNITS[plain] if table.unit is None else table.unit
+            )
+        elif table.sensor in self._broken_sensors:
+            return []
+        else:
+            try:
+                channel = replace(channel, sensor=find_sensor(table.sensor, self._sensors))
+            except SensorError as error:
+                self._checker.problem(f"{key}.sensor", str(error))
+                return []
+            channel = replace(channel, unit=self._temperature_unit(channel))
+        if plain == "ohms" or (channel.sensor and channel.sensor.signal_unit == "ohm"):
+            channel = replace(channel, wires=table.wires or 4)
+        self._check_keys(channel)
+        if channel.is_thermocouple:
+            inherited = "block" if reference == channel.name else reference
+            stated = inherited if table.reference is None else table.reference
+            channel = replace(channel, reference=stated)
+        return [
+            replace(channel, name=f"{channel.name}{n if table.input.several else ''}", input=n)
+            for n in table.input.numbers
+        ]
+
+    def _temperature_unit(self, channel: Channel) -> str:
+        unit = (channel.table.unit or "C").upper().removeprefix("DEG").strip("°º ")
+        if unit in TEMPERATURE_UNITS:
+            return unit
+        message = f'"{channel.table.unit}" is not a temperature unit: choose C, F, K or R'
+        self._checker.problem(f"{channel.key}.unit", message)
+        return "C"
+
+    def _check_keys(self, channel: Channel) -> None:
+        table = channel.table
+        several = table.input is not None and table.input.several
+        rules = {
+            "reference": (channel.is_thermocouple, "only a thermocouple has a reference junction"),
+            "wires": (channel.wires, "only a resistance has wires"),
+            "source": (channel.wires and not several, "is for a resistance on a single input"),
+            "lead_ohms": (channel.wires == 2, "is for a resistance with wires = 2"),
+            "lead_input": (channel.wires == 3 and not several, "is for one input with wires = 3"),
+        }
+        for key, (allowed, reason) in rules.items():
+            if getattr(table, key) is not None and not allowed:
+                self._checker.problem(f"{channel.key}.{key}", f"{reason}: remove it")
+        if channel.wires == 3 and table.lead_input is None:
+            self._checker.problem(
+                f"{channel.key}.lead_input",
+                "is required with wires = 3: the input across the two leads that are joined",
+            )
+        if table.gain == 0:
+            self._checker.problem(f"{channel.key}.gain", "of 0 would hide the reading")
+
+    def link(self) -> None:
+        """Resolves formulas and references, once every scan has been read."""
+        for channel in list(self.channels.values()):
+            is_formula = channel.table.formula is not None
+            try:
+                linked = (
+                    self._with_formula(channel) if is_formula else self._with_reference(channel)
+                )
+                self.channels[channel.name] = linked
+            except ValueError as error:
+                key = "formula" if is_formula else "reference"
+                self._checker.problem(f"{channel.key}.{key}", str(error))
+        graph = {name: channel.needs for name, channel in self.channels.items()}
+        try:
+            graphlib.TopologicalSorter(graph).prepare()
+        except graphlib.CycleError as error:
+            cycle: Sequence[str] = error.args[1][::-1]
+            message = f"depends on itself, in a cycle: {' → '.join(cycle)}"
+            self._checker.problem(self.channels[cycle[0]].key, message)
+
+    def _with_formula(self, channel: Channel) -> Channel:
+        names = names_of(c for c in self.channels.values() if c.scan == channel.scan)
+        known = {name: [name] for name in self.broken} | names
+        return replace(channel, formula=parse_formula(channel.table.formula or "", known))
+
+    def _with_reference(self, channel: Channel) -> Channel:
+        reference = channel.reference
+        if reference == "block" and (channel.name == "block" or "block" not in self.channels):
+            return replace(channel, reference=None)
+        if isinstance(reference, float) and channel.sensor:
+            if math.isnan(channel.sensor.signal(reference)):
+                raise ValueError(f"{reference:g} °C is outside the range of {channel.sensor.name}")
+        elif isinstance(reference, str) and reference not in self.broken:
+            if reference not in self.channels:
+                hint = suggest(reference, ["block", *self.channels])
+                raise ValueError(f'no channel "{reference}"; {hint} (a fixed °C has no quotes)')
+            other = self.channels[reference]
+            if other.unit not in TEMPERATURE_UNITS:
+                raise ValueError(
+                    f'"{reference}" is not a temperature: its unit must be C, F, K or R'
+                )
+        return channel

@@ -1,0 +1,40 @@
+"""Secrets are read only by what needs them, so `daqd status` works for users who may not."""
+
+import os
+from pathlib import Path
+
+from daqd.config.tables import MqttTable
+from daqd.errors import UsageError
+from daqd.text import decode
+
+_SERVICE_CREDENTIALS = "/run/credentials/daqd.service"  # for a command run beside the service
+
+
+def read_secret(key: str, file: Path | None, credential: str | None) -> str | None:
+    """From `<key>_file` or `<key>_credential`, without its line end."""
+    hint = ""
+    if credential:
+        file = Path(os.environ.get("CREDENTIALS_DIRECTORY", _SERVICE_CREDENTIALS), credential)
+        hint = f". The unit needs LoadCredential={credential}:FILE"
+    if file is None:
+        return None
+    where = f"{key}_{'credential' if credential else 'file'}: {file}"
+    try:
+        secret = decode(file.read_bytes()).strip("\n")
+    except OSError as error:
+        raise UsageError(f"{where} cannot be read: {error.strerror}{hint}") from None
+    except ValueError as error:
+        raise UsageError(f"{where}: {error}") from None
+    if not secret:
+        raise UsageError(f"{where} is empty")
+    return secret
+
+
+def mqtt_login(table: MqttTable) -> tuple[str | None, str | None]:
+    url = table.url
+    password = (
+        (table.password and table.password.get_secret_value())
+        or (url and url.password)
+        or read_secret("mqtt.password", table.password_file, table.password_credential)
+    )
+    return table.username or (url and url.username) or ("daqd" if password else None), password

@@ -1,0 +1,1 @@
+"""From raw volts and ohms to judged readings."""

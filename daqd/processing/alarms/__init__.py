@@ -1,0 +1,1 @@
+"""Alarms: conditions on channels, their state, and the outputs that follow it."""

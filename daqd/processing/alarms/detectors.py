@@ -1,0 +1,133 @@
+"""Whether a condition holds, row by row, on some channels of one scan. No row is skipped."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daqd.config.tables import AlarmTable
+
+Times = NDArray[np.int64]
+Values = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+
+_NEVER_US = 2**62
+_BUCKETS = 32  # a window's length is kept to within one of these
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Each is steps × channels. A step is a row, or for a window's condition some rows."""
+
+    times_us: Times
+    beyond: Mask
+    back: Mask  # inside the limit by the hysteresis
+    figure: Values  # what was compared
+
+
+class Limits:
+    def __init__(self, table: AlarmTable) -> None:
+        self.above = np.inf if table.above is None else table.above
+        self.below = -np.inf if table.below is None else table.below
+        self._hysteresis = table.hysteresis
+
+    def __call__(self, times_us: Times, values: Values) -> Verdict:
+        beyond = (values > self.above) | (values < self.below)
+        back = (values <= self.above - self._hysteresis) & (values >= self.below + self._hysteresis)
+        return Verdict(times_us, beyond, back, values)
+
+
+class Window:
+    """The lowest and highest value in the trailing window, kept in a ring of time buckets."""
+
+    def __init__(self, length_s: float, period_s: float, channels: int) -> None:
+        self._bucket_us = max(1, round(length_s * 1e6 / _BUCKETS))
+        self._hole_us = (2.5 * period_s + length_s / 4) * 1e6
+        self._low, self._high = np.full((2, _BUCKETS + 1, channels), np.nan, np.float32)
+        self._numbers = np.full(_BUCKETS + 1, -_NEVER_US)
+        self._last_us = -_NEVER_US
+        self.unbroken_since_us = _NEVER_US
+
+    def add(self, times_us: Times, values: Values) -> tuple[Times, Values, Values]:
+        """The window's extremes at the end of each bucket that these rows touch."""
+        if not 0 <= times_us[0] - self._last_us <= self._hole_us:
+            self.unbroken_since_us = int(times_us[0])
+        self._last_us = int(times_us[-1])
+        numbers = times_us // self._bucket_us
+        ends = np.flatnonzero(np.append(numbers[1:] != numbers[:-1], True))
+        lows, highs = np.empty((2, len(ends), values.shape[1]), np.float32)
+        start = 0
+        for step, end in enumerate(ends.tolist()):
+            number, rows = numbers[end], values[start : end + 1]
+            slot, start = number % len(self._numbers), end + 1
+            if self._numbers[slot] != number:
+                self._numbers[slot] = number
+                stale = (self._numbers < number - _BUCKETS) | (self._numbers >= number)
+                self._low[stale] = self._high[stale] = np.nan
+            np.fmin(self._low[slot], np.fmin.reduce(rows), out=self._low[slot])
+            np.fmax(self._high[slot], np.fmax.reduce(rows), out=self._high[slot])
+            lows[step], highs[step] = np.fmin.reduce(self._low), np.fmax.reduce(self._high)
+        return times_us[ends], lows, highs
+
+
+class Rate:
+    def __init__(self, table: AlarmTable, period_s: float, channels: int) -> None:
+        # A window must hold two scans, so on a slow scan it is longer and the change is scaled.
+        length_s = max(table.per, 1.25 * period_s)
+        self._scale = table.per / max(table.per, period_s)
+        self._window = Window(length_s, period_s, channels)
+        self._limit, self._hysteresis = table.rate or 0.0, table.hysteresis
+
+    def __call__(self, times_us: Times, values: Values) -> Verdict:
+        times_us, lows, highs = self._window.add(times_us, values)
+        change = (highs - lows) * np.float32(self._scale)
+        return Verdict(
+            times_us, change > self._limit, change <= self._limit - self._hysteresis, change
+        )
+
+
+class Plateau:
+    """Every channel at once, so each column of its verdict is the same."""
+
+    def __init__(self, table: AlarmTable, period_s: float, channels: int) -> None:
+        self._length_us = round(table.delay * 1e6)
+        self._window = Window(max(table.delay, 1.25 * period_s), period_s, channels)
+        self._band, self._hysteresis = table.steady or 0.0, table.hysteresis
+
+    def __call__(self, times_us: Times, values: Values) -> Verdict:
+        unusable = times_us[np.isnan(values).any(axis=1)]
+        times_us, lows, highs = self._window.add(times_us, values)
+        if len(unusable):
+            self._window.unbroken_since_us = int(unusable[-1])
+        width = (highs - lows).max(axis=1, keepdims=True)
+        full = (times_us - self._window.unbroken_since_us >= self._length_us)[:, None]
+        beyond = np.broadcast_to(full & (width <= self._band), lows.shape)
+        back = np.broadcast_to(width > self._band + self._hysteresis, lows.shape)
+        return Verdict(times_us, beyond, back, (lows + highs) / 2)
+
+
+class Trigger:
+    """Delay and hysteresis, for each channel."""
+
+    def __init__(self, delay_s: float, channels: int) -> None:
+        self._delay_us = round(delay_s * 1e6)
+        self._beyond_since_us = np.full(channels, _NEVER_US)
+        self.active = np.zeros(channels, np.bool_)
+
+    @property
+    def at_rest(self) -> bool:
+        return not self.active.any() and bool((self._beyond_since_us == _NEVER_US).all())
+
+    def __call__(self, verdict: Verdict, may_clear: Mask) -> Mask:
+        """Where the condition had held for the delay. `may_clear` is by channel."""
+        times_us, beyond = verdict.times_us, verdict.beyond
+        steps = np.arange(len(times_us))[:, None]
+        last_inside = np.maximum.accumulate(np.where(beyond, -1, steps), axis=0)
+        began_us = np.append(times_us, _NEVER_US)[last_inside + 1]
+        began_us = np.where(last_inside < 0, np.minimum(self._beyond_since_us, began_us), began_us)
+        fired: Mask = beyond & (times_us[:, None] - began_us >= self._delay_us)
+        self._beyond_since_us = began_us[-1]
+        last_fired = np.where(fired, steps, -1).max(axis=0)
+        last_back = np.where(verdict.back & may_clear, steps, -1).max(axis=0)
+        self.active = np.where(last_fired == last_back, self.active, last_fired > last_back)
+        return fired

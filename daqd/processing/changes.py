@@ -1,0 +1,74 @@
+"""`quality` events: one for each change of a channel, but no flood from one that flickers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from daqd.config.model import Scan
+from daqd.records import QUALITY_WORDS, Block, Quality, Reporter
+from daqd.times import iso
+
+_BURST = 20  # events that a channel may have in a row
+_REFILL_US = 60_000_000  # after which it earns one in this time
+_USUAL_REASONS = {
+    Quality.SUSPECT: "a check was disturbing it, or a channel that it rests on is suspect",
+    Quality.OUT_OF_RANGE: "no value fits: the signal is outside the sensor's or formula's range",
+    Quality.OVERLOAD: "the signal is beyond the meter's range",
+    Quality.NO_REFERENCE: "the temperature of its reference junction is not known",
+    Quality.OPEN: "the sensor or its wiring is broken",
+    Quality.MISSING: "the instrument gave no reading",
+}
+
+
+@dataclass
+class _Allowance:
+    events: float = _BURST
+    at_us: int = 0
+    held_back: int = 0
+
+
+class QualityChanges:
+    def __init__(self, scan: Scan, reporter: Reporter, reasons: dict[str, str]) -> None:
+        self._scan = scan
+        self._reporter = reporter
+        self._reasons = reasons
+        self._reported = np.zeros(len(scan.channels), np.uint8)
+        self._allowances = [_Allowance() for _ in scan.channels]
+        self._vouched_us: int | None = None
+
+    def note(self, block: Block, doubts: Mapping[int, str], checked: bool) -> None:
+        worst = block.quality.max(axis=0)
+        for index in np.flatnonzero(worst != self._reported).tolist():
+            self._changed(block, index, Quality(worst[index]), doubts.get(index))
+        if checked:
+            self._vouched_us = int(block.times_us[-1])
+
+    def _changed(self, block: Block, index: int, quality: Quality, doubt: str | None) -> None:
+        channel, allowance = self._scan.channels[index], self._allowances[index]
+        time_us = int(block.times_us[np.argmax(block.quality[:, index] == quality)])
+        reason = (doubt if quality is Quality.SUSPECT else None) or _USUAL_REASONS.get(quality)
+        if channel.formula and quality not in (Quality.GOOD, Quality.OUT_OF_RANGE):
+            reason = f"it inherits that from {' or '.join(channel.formula.inputs[:4])}"
+        self._reasons[channel.name] = reason or ""
+        earned = max(0, time_us - allowance.at_us) / _REFILL_US
+        allowance.events, allowance.at_us = min(_BURST, allowance.events + earned), time_us
+        if allowance.events < 1:
+            allowance.held_back += 1
+            return
+        word, was = QUALITY_WORDS[quality], QUALITY_WORDS[self._reported[index]]
+        message = (
+            f"{channel.name} is {word}: {reason}" if reason else f"{channel.name} is good again"
+        )
+        details: dict[str, Any] = {"scan": self._scan.name, "quality": word, "was": was}
+        details["at"] = iso(time_us)
+        periodic = self._scan.plan.open_check_s and channel.is_thermocouple
+        if quality is Quality.OPEN and periodic and self._vouched_us is not None:
+            details["since"] = iso(self._vouched_us)
+            message += f". Its readings are in doubt since the last check, at {details['since']}"
+        if allowance.held_back:
+            message += ". It is flickering, so not every change has an event"
+        self._reporter.event("quality", channel.name, message, **details)
+        self._reported[index] = quality
+        allowance.events, allowance.held_back = allowance.events - 1, 0

@@ -1,0 +1,59 @@
+"""What a diagnostic is given, and what it gives back."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daqd.config.model import Config, Scan
+from daqd.live import Live
+from daqd.processing.convert import Conversion, Converter
+from daqd.records import Memory, Reporter
+from daqd_drivers.plan import RawBlock
+
+
+@dataclass(frozen=True)
+class Setting:
+    config: Config
+    scan: Scan
+    converter: Converter
+    reporter: Reporter
+    memory: Memory
+    live: Live
+
+
+class LoopMeter(Protocol):
+    """The instrument, between one scan and the next."""
+
+    def measure(self, inputs: Sequence[int]) -> dict[int, float]:
+        """Offset-compensated ohms by input; inf where open."""
+
+    def time_s(self, inputs: Sequence[int]) -> float: ...
+
+    def spare_s(self) -> float:
+        """How long the instrument can be kept without costing any scan its slot."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    times_us: NDArray[np.int64]
+    raw: RawBlock
+    conversion: Conversion  # before any doubt
+    meter: LoopMeter | None  # None where the instrument cannot measure loops, or paces itself
+
+
+@dataclass(frozen=True)
+class Doubt:
+    channel: int  # its index in the scan
+    reason: str
+    rows: NDArray[np.bool_] | None = None  # None for all
+
+
+class Diagnostic(Protocol):
+    def doubts(self, evidence: Evidence) -> Iterable[Doubt]:
+        """Called in the instrument's thread, for every block, before it is stored or shown."""
+
+    def acknowledge(self, channel: str) -> str | None:
+        """Called from another thread. Says what was accepted, if anything was."""

@@ -1,0 +1,79 @@
+"""What the record says of starts, stops, config changes and the clock."""
+
+from importlib.metadata import version
+
+import orjson
+
+from daqd.acquisition.ledger import Reason
+from daqd.clock import Clock
+from daqd.config.document import changes, describe_change
+from daqd.config.model import Config
+from daqd.records import Memory, Reporter
+from daqd.store.writer import Store
+from daqd.times import PLAUSIBLE_US, iso
+
+_RUNNING = "running"
+_LISTED_CHANGES = 6
+
+
+def record_start(config: Config, store: Store, reporter: Reporter) -> Reason:
+    """Returns the reason for the slots that were missed since the last run."""
+    crashed = bool(store.recall(_RUNNING))
+    store.remember(_RUNNING, True)
+    store.remember("site", config.site)
+    unclean = "did not stop cleanly: it crashed or was killed, or the power failed"
+    message = f"daqd {version('daqd')} started" + (f". The last run {unclean}" if crashed else "")
+    reporter.event("start", config.site, message, clean=not crashed)
+    return ("crash", f"daqd {unclean}") if crashed else ("stop", "daqd was stopped")
+
+
+def record_stop(config: Config, memory: Memory, reporter: Reporter, why: str) -> None:
+    memory.remember(_RUNNING, None)
+    reporter.event("stop", config.site, f"daqd stopped: {why}")
+
+
+def record_config(config: Config, memory: Memory, reporter: Reporter) -> str:
+    """Returns what has changed since the config that last ran."""
+    last = memory.recall("config")
+    found = list(changes(orjson.loads(last), config.document)) if last else []
+    memory.remember("config", orjson.dumps(config.document).decode())
+    if last and not found:
+        return "nothing has changed"
+    listed = "; ".join(describe_change(change) for change in found[:_LISTED_CHANGES])
+    if len(found) > _LISTED_CHANGES:
+        listed += f"; and {len(found) - _LISTED_CHANGES} more"
+    message = f"the config changed: {listed}" if last else f"first config: {config.path.name}"
+    reporter.event("config", config.site, message, changes=found)
+    return message
+
+
+def watch_clock(clock: Clock, store: Store, reporter: Reporter) -> None:
+    last_us = max((p.accounted_us or 0 for p in store.file.positions.values()), default=0)
+
+    def judge() -> str | None:
+        now_us = clock.now_us()
+        fault = (
+            f"the clock has not been set: it reads {iso(now_us)}" if now_us < PLAUSIBLE_US else None
+        )
+        reporter.health("clock", fault is None, fault or "set")
+        return fault
+
+    def on_step(step_s: float) -> None:
+        way = "forward" if step_s > 0 else "back"
+        reporter.event(
+            "clock", "host", f"the clock stepped {way} by {abs(step_s):.3f} s", step=step_s
+        )
+        judge()
+
+    def on_resume(asleep_s: float) -> None:
+        reporter.event(
+            "clock", "host", f"the PC was suspended for {asleep_s:.0f} s", suspended=asleep_s
+        )
+
+    clock.on_step, clock.on_resume = on_step, on_resume
+    if fault := judge():
+        reporter.event("clock", "host", f"{fault}. Scans are logged with that time until it is")
+    elif (behind_s := (last_us - clock.now_us()) / 1e6) > 1:
+        reporter.event(
+            "clock", "host", f"the clock is {behind_s:.0f} s behind the last stored scan"
+        )
