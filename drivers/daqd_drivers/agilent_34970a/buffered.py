@@ -106,7 +106,8 @@ class TimerScan:
     def drain(self, last: bool = False) -> Drained:
         session, width = self._session, len(self._layout.sweep)
         events, questionable = map(scpi.integer, session.ask("*ESR?", "STAT:QUES:EVEN?"))
-        if events & POWER_ON:
+        if events & POWER_ON or session.power_cycled:
+            session.power_cycled = False
             self._note_power_failure(power_on=True)
             if last:
                 raise LinkError("the instrument was switched off and on")

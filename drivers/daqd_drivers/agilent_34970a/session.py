@@ -1,7 +1,7 @@
 """One connection: paced messages, sweeps, and proof that the set-up is still ours."""
 
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from daqd_drivers import scpi
 from daqd_drivers.agilent_34970a.modules import MULTIPLEXERS, SLOTS, slot_of
 from daqd_drivers.agilent_34970a.options import Options34970A
 from daqd_drivers.agilent_34970a.readings import Parser
-from daqd_drivers.agilent_34970a.settings import SetUp, Sweep, short_lists
+from daqd_drivers.agilent_34970a.settings import SetUp, Sweep, messages_of, short_lists
 from daqd_drivers.agilent_34970a.timing import Timing
 from daqd_drivers.errors import LinkError
 from daqd_drivers.interface import Host, Identity
@@ -19,7 +19,6 @@ POWER_ON = 128  # in *ESR?
 SCANNING = 16  # in STAT:OPER
 _ERROR_BITS = 4 | 8 | 16 | 32
 _CONFIGURATION_CHANGED = 256
-_LONGEST_MESSAGE = 92  # with ";*ESR?" and its terminator, under the input buffer's 100
 _TIMEOUT_S = 3.0
 _POLL_S = 0.1
 # The longest sweep to sit out in one query. A raw socket has no device clear to end it.
@@ -69,7 +68,7 @@ class Session:
     def ask(self, *commands: str, takes_s: float = 0.0) -> list[str]:
         """The answers to the queries among these. Each message is answered before the next."""
         answers = []
-        for message in _messages(commands):
+        for message in messages_of(commands):
             queries = sum("?" in command for command in message)
             sent = message if queries else [*message, "*ESR?"]
             timeout_s = self._timeout_s + 2 * (takes_s + self.timing.commands_s(sent))
@@ -215,13 +214,3 @@ def _card(reply: str) -> str:
     if len(fields := reply.split(",")) != 4 or not fields[1].strip().isalnum():
         raise scpi.garbled(reply, "a module's identity")
     return fields[1].strip()
-
-
-def _messages(commands: Sequence[str]) -> list[list[str]]:
-    messages: list[list[str]] = []
-    for command in commands:
-        if messages and len(scpi.chain([*messages[-1], command])) <= _LONGEST_MESSAGE:
-            messages[-1].append(command)
-        else:
-            messages.append([command])
-    return messages

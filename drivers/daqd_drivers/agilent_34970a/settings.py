@@ -1,17 +1,19 @@
 """How a channel is set up, and the fewest commands that get it there. No I/O."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from daqd_drivers.scpi import channel_list
+from daqd_drivers.scpi import chain, channel_list
 
 VOLTS_RANGES = (0.1, 1.0, 10.0, 100.0, 300.0)
 OHMS_RANGES = (1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8)
 NPLCS = (0.02, 0.2, 1.0, 2.0, 10.0, 20.0, 100.0, 200.0)
 HIGHEST_COMPENSATED_OHMS = 1e4
 OPEN_LOOP_OHMS = 5e3  # the instrument's own threshold
+_NOT_SENSE = ("INP:", "UNIT:")
+_LONGEST_MESSAGE = 92  # with ";*ESR?" and its terminator, under the input buffer's 100
 _LONGEST_LIST = 60  # characters: with its command it stays inside the input buffer
 
 
@@ -66,6 +68,16 @@ def short_lists(channels: Iterable[int]) -> list[list[int]]:
     return groups
 
 
+def messages_of(commands: Sequence[str]) -> list[list[str]]:
+    messages: list[list[str]] = []
+    for command in commands:
+        if messages and len(chain([*messages[-1], command])) <= _LONGEST_MESSAGE:
+            messages[-1].append(command)
+        else:
+            messages.append([command])
+    return messages
+
+
 @dataclass(frozen=True)
 class Change:
     commands: list[str]
@@ -101,7 +113,10 @@ class SetUp:
                 commands.append(conf + channel_list(group))
                 self._scan_list, self._labelled = group, False  # side effects of every CONF
         for detail, channels in details.items():
-            commands += [detail + channel_list(group) for group in short_lists(channels)]
+            if sorted(channels) == self._scan_list and not detail.startswith(_NOT_SENSE):
+                commands.append(detail.removesuffix(","))  # with no list it means the scan list
+            else:
+                commands += [detail + channel_list(group) for group in short_lists(channels)]
         if self._scan_list != sorted(sweep):
             self._scan_list = sorted(sweep)
             commands.append(f"ROUT:SCAN {channel_list(sweep)}")

@@ -12,7 +12,7 @@ from daqd_drivers.agilent_34970a.modules import (
     slot_of,
 )
 from daqd_drivers.agilent_34970a.options import Options34970A
-from daqd_drivers.agilent_34970a.settings import Change, Setting, SetUp, Sweep
+from daqd_drivers.agilent_34970a.settings import Change, Setting, SetUp, Sweep, messages_of
 from daqd_drivers.interface import Estimate
 from daqd_drivers.link import wire_time_s
 from daqd_drivers.options import format_duration
@@ -75,8 +75,10 @@ class Timing:
 
     def status_s(self, changes_set_up: bool) -> float:
         """The queries that prove the set-up to be ours."""
-        query_s = _COMMAND_S + _MESSAGE_S + wire_time_s(self.options, _STATUS_BYTES)
-        return (3 if changes_set_up else 2) * query_s
+        return (3 if changes_set_up else 2) * self._status_query_s()
+
+    def _status_query_s(self) -> float:
+        return _COMMAND_S + _MESSAGE_S + wire_time_s(self.options, _STATUS_BYTES)
 
     def sweep_s(self, set_up: SetUp, sweep: Sweep, labelled: bool = True) -> float:
         change = set_up.change_to(sweep, labelled)
@@ -84,6 +86,7 @@ class Timing:
             self.change_s(change)
             + self.commands_s(["READ?"])
             + _MESSAGE_S
+            + (len(messages_of([*change.commands, "READ?"])) - 1) * self._status_query_s()
             + self.measuring_s(sweep)
             + self.values_s(len(sweep), labelled)
         )

@@ -32,6 +32,7 @@ T = TypeVar("T")
 _OPEN_MS = 3000
 _WRITE_MS = 2000
 _READ_MS = 4000
+_TRANSFER_MS = 15_000
 _RPC_S = 5.0
 _CHUNK_BYTES = 1 << 20
 _CTRL_C = b"\x03"
@@ -244,7 +245,8 @@ class _VisaPort:
 
 
 class _Vxi11Port(_VisaPort):
-    """Short reads, so that one silent instrument does not hold a gateway's bus."""
+    """Waits for the first byte in short reads, so that a silent instrument does not hold a
+    gateway's bus. The rest gets a long one: a gateway may drop what a timed-out read had taken."""
 
     def __init__(self, opened: _Opened, caller: Caller) -> None:
         super().__init__(opened, caller)
@@ -252,12 +254,21 @@ class _Vxi11Port(_VisaPort):
         self._socket: socket.socket = self._session.interface.sock
 
     def _read(self) -> bytes:
+        error, reason, first = self._device_read(1, int(SLICE_S * 1000))
+        if error or reason & vxi11.RX_END:
+            return first
+        error, _, rest = self._device_read(_CHUNK_BYTES, _TRANSFER_MS)
+        if error:
+            raise TimeoutError("a reply broke off")
+        return first + rest
+
+    def _device_read(self, count: int, timeout_ms: int) -> tuple[int, int, bytes]:
         error, reason, data = self._session.interface.device_read(
-            self._session.link, _CHUNK_BYTES, int(SLICE_S * 1000), _WRITE_MS, 0, 0
+            self._session.link, count, timeout_ms, _WRITE_MS, 0, 0
         )
         if error not in (0, vxi11.ErrorCodes.io_timeout):
             raise OSError(reason if isinstance(reason, str) else f"VXI-11 error {error}")
-        return bytes(data)
+        return error, reason, bytes(data)
 
     def close(self) -> None:
         super().close()

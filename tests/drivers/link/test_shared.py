@@ -66,3 +66,12 @@ def test_one_address_cannot_be_opened_twice(gateway):
     _, connect = gateway("prologix")
     with connect("a"), pytest.raises(PortTakenError, match="same GPIB address"):
         connect("a")
+
+
+@pytest.mark.parametrize("transport", ["prologix", "vxi11"])
+def test_a_reply_that_outlasts_a_short_read_arrives_whole(gateway, transport):
+    sim, connect = gateway(transport)
+    with connect("b") as link:
+        identity = link.identify()
+        sim.patch({"speed": 1, "instruments": {"b": {"bandwidth": 2000}}})
+        assert link.query(";".join(["*IDN?"] * 20)) == ";".join([identity] * 20)
