@@ -138,9 +138,7 @@ def test_every_fault_is_a_link_error_and_a_new_driver_recovers(name, make, simul
         driver.close()
         sim.set("it", link="up")
 
-
-def test_a_wait_on_a_mute_instrument_can_be_cancelled(name, make, simulator):
-    sim, plan = simulator(bench_of(CASES[name])), plan_of(CASES[name])
+    # A wait on a mute instrument can be cancelled.
     driver = make(sim.resources["it"])
     begin(driver, plan)
     sim.set("it", link="mute")

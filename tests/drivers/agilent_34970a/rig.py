@@ -38,8 +38,9 @@ def driver(resource="ASRL/dev/null::INSTR", host=None, **options):
 class Rig:
     """A simulated instrument, and drivers for it."""
 
-    def __init__(self, simulator, cleanup, bench):
-        self.sim = simulator(bench)
+    def __init__(self, sim, cleanup):
+        self.sim = sim
+        self._earlier_errors = len(sim.state("rack")["errors"])
         self.cleanup = cleanup
         self.resource = self.sim.resources["rack"]
 
@@ -57,7 +58,8 @@ class Rig:
 
     @property
     def state(self):
-        return self.sim.state("rack")
+        state = self.sim.state("rack")
+        return state | {"errors": state["errors"][self._earlier_errors :]}
 
     def tell(self, *commands):
         """As another program would. Returns the answer to the last, which must be a query."""
