@@ -79,11 +79,12 @@ class Backlog:
                 elif self._generation == self._store.file.generation:
                     self._store.remember(EVENTS_PUBLISHED, cursor)
         except DeniedError as error:
-            self._streams.pop(name, ())
+            self._streams.pop(name, None)
             self._denied_until_s[name] = time.monotonic() + RETRY_DENIED_S
             self._on_denial(name, str(error))
         else:
-            if messages and self._denied_until_s.pop(name, None):
+            if messages and name in self._denied_until_s:
+                del self._denied_until_s[name]
                 self._on_denial(name, None)
 
     def _next(self, name: str) -> list[Message]:
