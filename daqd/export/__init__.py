@@ -1,0 +1,1 @@
+"""Stored scans on their way out: as files, downloads and arrays. Described in docs/data.md."""

@@ -1,0 +1,64 @@
+"""Parquet, through pyarrow, which is an extra."""
+
+import importlib.util
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from daqd.errors import DaqdError
+from daqd.export.table import Table
+from daqd.export.zones import Zone
+from daqd.messages import dumps
+
+_ROW_GROUP_BYTES = 16_000_000
+
+
+def require_pyarrow() -> None:
+    if importlib.util.find_spec("pyarrow") is None:
+        raise DaqdError(
+            'Parquet needs pyarrow, which is not installed: run pip install ".[parquet]" in '
+            "daqd's source folder, or pip install pyarrow, in the environment that has daqd"
+        )
+
+
+def write_parquet(table: Table, zone: Zone | None, file: BinaryIO) -> Iterator[None]:
+    """Yields after each chunk, so that the caller can show progress."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    schema = _schema(table, zone)
+    words = [title for group in table.groups if group.words for title in group.titles]
+    waiting: list[Any] = []
+    with pq.ParquetWriter(file, schema, compression="zstd", use_dictionary=words) as writer:
+        for times_us, arrays in table.chunks:
+            columns = [pa.array(times_us, schema.field(0).type)]
+            for group, array in zip(table.groups, arrays, strict=True):
+                dictionary = pa.array(group.words, pa.string())
+                for column in np.ascontiguousarray(array.T):
+                    if group.words:
+                        indices = pa.array(column, mask=column < 0)
+                        columns.append(pa.DictionaryArray.from_arrays(indices, dictionary))
+                    else:
+                        columns.append(pa.array(column, mask=np.isnan(column)))
+            waiting.append(pa.record_batch(columns, schema=schema))
+            if sum(batch.get_total_buffer_size() for batch in waiting) >= _ROW_GROUP_BYTES:
+                writer.write_table(pa.Table.from_batches(waiting))
+                waiting = []
+            yield
+        if waiting:
+            writer.write_table(pa.Table.from_batches(waiting))
+
+
+def _schema(table: Table, zone: Zone | None) -> Any:
+    import pyarrow as pa
+
+    fields = [pa.field("time", pa.timestamp("us", zone.name if zone and zone.tz else "UTC"))]
+    units = table.units
+    for group in table.groups:
+        kind = pa.from_numpy_dtype(group.dtype)
+        kind = pa.dictionary(kind, pa.string()) if group.words else kind
+        for title in group.titles:
+            metadata = {"unit": units[title]} if title in units else None
+            fields.append(pa.field(title, kind, metadata=metadata))
+    return pa.schema(fields, {"units": dumps(units)})

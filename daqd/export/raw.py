@@ -1,0 +1,72 @@
+"""The raw values of a layout, named after the channels that they were measured for."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daqd.export.history import stored_channels, with_needs
+from daqd.export.readings import Numbers, Series, View
+from daqd.processing.convert import _QUALITY_OF as QUALITY_OF_FLAGS
+from daqd.processing.convert import Converter
+from daqd.processing.junction import has_internal_junction
+from daqd.records import Block, Layout, Quality
+from daqd_drivers.plan import Quantity
+
+# The ending of each name, its unit, and whether the host derives it from what is stored.
+_FORMS = {
+    Quantity.VOLTS: [("volts", "V", False)],
+    Quantity.OHMS: [("ohms", "ohm", False)],
+    Quantity.THERMOCOUPLE_CELSIUS: [("rebuilt_volts", "V", True), ("firmware_c", "C", False)],
+    Quantity.BLOCK_CELSIUS: [("c", "C", False)],
+    Quantity.BLOCK_OHMS: [("c", "C", True), ("ohms", "ohm", False)],
+}
+_BLOCKS = Quantity.BLOCK_CELSIUS, Quantity.BLOCK_OHMS
+
+
+class _Source(NamedTuple):
+    series: Series
+    column: int
+    derived: bool
+
+
+def raw_view(layout: Layout, names: Sequence[str] | None) -> View:
+    sources = list(_sources(layout, names))
+    columns = [source.column for source in sources]
+    derived = [(at, source.column) for at, source in enumerate(sources) if source.derived]
+    prepare = Converter((), layout)
+
+    def take(block: Block) -> tuple[Numbers, NDArray[np.uint8]]:
+        values, quality = block.raw[:, columns], QUALITY_OF_FLAGS[block.flags[:, columns]]
+        prepared = prepare(block.raw, block.flags).columns if derived else block.raw
+        for at, index in derived:
+            values[:, at], column = prepared[:, index], layout.columns[index]
+            if has_internal_junction(column):  # without its temperature, the EMF is a guess
+                lost = True if column.block is None else np.isnan(prepared[:, column.block])
+                values[lost, at] = np.nan
+        quality[np.isnan(values) & (quality <= Quality.SUSPECT)] = Quality.MISSING
+        return values, quality
+
+    notes = [] if layout.columns else ["imported history has no raw values, so its rows are empty"]
+    return View(tuple(source.series for source in sources), take, notes)
+
+
+def _sources(layout: Layout, names: Sequence[str] | None) -> Iterator[_Source]:
+    channels = stored_channels(layout)
+    if names is not None:
+        channels = with_needs(names, channels)
+    stems = {c.table.lead_input: f"{c.name}_leads" for c in channels}
+    stems |= {c.input: c.name for c in channels}
+    blocks = {c.block for c in layout.columns if c.input in stems and c.quantity not in _BLOCKS}
+    for index, column in enumerate(layout.columns):
+        if column.quantity in _BLOCKS:
+            stem, wanted = f"block_{column.input}", index in blocks
+        else:
+            stem, wanted = stems.get(column.input, f"input_{column.input}"), column.input in stems
+        if wanted or names is None:
+            for ending, unit, derived in _FORMS[column.quantity]:
+                yield _Source(Series(f"{stem}_{ending}", unit), index, derived)
+    for index, name in enumerate(layout.borrowed, len(layout.columns)):
+        if names is None or any(name in channel.needs for channel in channels):
+            yield _Source(Series(f"{name}_reference_c", "C"), index, False)

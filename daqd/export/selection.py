@@ -1,0 +1,149 @@
+"""From a request to the readings that answer it, and the notes that must go with them."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from daqd.errors import UsageError
+from daqd.export.bins import STATISTICS, binned
+from daqd.export.history import choose
+from daqd.export.raw import raw_view
+from daqd.export.readings import VALUES, Readings, Request, Series, View
+from daqd.export.reprocess import reprocessed_views
+from daqd.export.zones import iso_times
+from daqd.records import Block, Layout, Quality
+from daqd.store.reader import Reader
+
+_VALUES_PER_RUN = 131_072  # spreads Python's overhead, and still fits a processor's cache
+
+
+class Selection:
+    """Whatever is wrong with the request is raised at once, before any reading is given."""
+
+    def __init__(self, reader: Reader, request: Request) -> None:
+        self._reader, self.request = reader, request
+        # Taken first: rows that a daemon adds later may have columns that the header lacks.
+        positions = reader.positions()
+        self.layouts, names = choose(reader, request)
+        self.scan = self.layouts[0].scan if self.layouts else request.scan or ""
+        first_seq, last_seq = reader.seq_range(self.scan, request.start_us, request.end_us)
+        self._last_seq = positions[self.scan].last_seq if self.scan in positions else 0
+        self.rows_expected = max(0, min(last_seq, self._last_seq) - first_seq + 1)
+        self.rows_read = 0
+
+        self._views = _views(self.layouts, names, request)
+        found = dict.fromkeys(s for own in self._views.values() for v in own for s in v.series)
+        place = {name: at for at, name in enumerate(names or ())}
+        self.series = tuple(sorted(found, key=lambda one: place.get(one.name, len(place))))
+        units = Counter(one.name for one in self.series)
+        self.changed_unit = {name for name, count in units.items() if count > 1}
+        self.counters = ("seq", "count") if request.every_us else ("seq",)
+        self.numbers = STATISTICS if request.every_us else (VALUES,)
+        self._spans_us: dict[Layout, tuple[int, int]] = {}
+        self._suspect: Counter[str] = Counter()
+
+    def title(self, series: Series) -> str:
+        changed = series.name in self.changed_unit
+        return f"{series.name}[{series.unit}]" if changed else series.name
+
+    def readings(self) -> Iterator[Readings]:
+        runs = (self._take(blocks) for blocks in self._runs())
+        if not self.request.every_us:
+            return runs
+        wide = (run.widened(self.series) for run in runs)
+        return binned(wide, self.request.every_us, self.request.zone)
+
+    def _runs(self) -> Iterator[list[Block]]:
+        request = self.request
+        raw = request.raw or request.uncertainty or request.reprocess_with is not None
+        blocks = self._reader.blocks(self.scan, request.start_us, request.end_us, raw=raw)
+        known = itertools.takewhile(lambda block: block.first_seq <= self._last_seq, blocks)
+        for layout, alike in itertools.groupby(known, lambda block: block.layout):
+            most = max(1, _VALUES_PER_RUN // max(len(self.series), len(layout.channels), 8))
+            run, rows = [], 0
+            for block in alike:
+                for start in range(0, len(block), most):
+                    run.append(block.rows(start, start + most))
+                    if (rows := rows + len(run[-1])) >= most:
+                        yield run
+                        run, rows = [], 0
+            if run:
+                yield run
+
+    def _take(self, blocks: Sequence[Block]) -> Readings:
+        block = Block.joined(blocks)
+        views = self._views[block.layout]
+        series = tuple(one for view in views for one in view.series)
+        taken = [view.take(block) for view in views]
+        values = np.hstack([values for values, _ in taken])
+        quality = np.hstack([quality for _, quality in taken]).astype(np.int8)
+        if (suspect := quality == Quality.SUSPECT).any():
+            for one, count in zip(series, suspect.sum(axis=0).tolist(), strict=True):
+                self._suspect[one.name] += count
+            if self.request.good_only:
+                values[suspect] = np.nan
+        first_us, _ = self._spans_us.get(block.layout, (int(block.times_us[0]), 0))
+        self._spans_us[block.layout] = first_us, int(block.times_us[-1])
+        self.rows_read += len(block)
+        seq = np.concatenate([np.arange(part.first_seq, part.last_seq + 1) for part in blocks])
+        return Readings(series, block.times_us, {"seq": seq}, {VALUES: values}, quality)
+
+    def notes(self, quality_shown: bool) -> Iterator[str]:
+        """About the rows that have been read so far."""
+        if not self.rows_read:
+            yield self._why_empty()
+        layouts_of: dict[str, list[Layout]] = {}
+        for layout in self._spans_us:
+            for view in self._views[layout]:
+                units = [
+                    f'the unit of {one.name} changed: it is "{one.unit}"'
+                    for one in view.series
+                    if one.name in self.changed_unit
+                ]
+                for note in (*view.notes, *units):
+                    layouts_of.setdefault(note, []).append(layout)
+        for note, layouts in layouts_of.items():
+            spans_us = [self._spans_us[layout] for layout in layouts]
+            everywhere = len(set(layouts)) == len(self._spans_us)
+            yield note if everywhere else f"{note} ({self._span(np.ravel(spans_us).tolist())})"
+        if suspect := +self._suspect:
+            counts = ", ".join(f"{name} {count:,}" for name, count in suspect.items())
+            if self.request.good_only:
+                yield f"suspect values left out: {counts}"
+            elif not quality_shown:
+                yield (
+                    f"suspect values are included: {counts}. "
+                    "Mark them with --quality, or leave them out with --good-only"
+                )
+
+    def _why_empty(self) -> str:
+        if stored_us := self._reader.time_range(self.scan):
+            return f"{self.scan} has no scans in that range; it is stored {self._span(stored_us)}"
+        return "no scans have been stored yet"
+
+    def _span(self, times_us: Sequence[int]) -> str:
+        first, last = iso_times(np.array([min(times_us), max(times_us)]), self.request.zone)
+        return f"from {first.decode()} to {last.decode()}"
+
+
+def _views(
+    layouts: Sequence[Layout], names: Sequence[str] | None, request: Request
+) -> dict[Layout, list[View]]:
+    kinds = []
+    if request.reprocess_with and layouts:
+        kinds.append(reprocessed_views(request.reprocess_with, layouts, names))
+    if request.raw:
+        if layouts and not any(layout.columns for layout in layouts):
+            raise UsageError(f"{layouts[0].scan} is imported history, which has no raw values")
+        kinds.append([raw_view(layout, names) for layout in layouts])
+    kinds = kinds or [[_stored_view(layout, names) for layout in layouts]]
+    return {layout: views for layout, *views in zip(layouts, *kinds, strict=True)}
+
+
+def _stored_view(layout: Layout, names: Sequence[str] | None) -> View:
+    own = [layout.channels.index(n) for n in names or layout.channels if n in layout.channels]
+    series = tuple(Series(layout.channels[at], layout.units[at]) for at in own)
+    columns = own if names else slice(None)
+    return View(series, lambda block: (block.values[:, columns], block.quality[:, columns]))
