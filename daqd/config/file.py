@@ -1,5 +1,6 @@
 """Finding the config file and reading it, however an editor saved it."""
 
+import contextlib
 import os
 import re
 import tomllib
@@ -36,11 +37,21 @@ def find_config(given: Path | None) -> Path:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        text = decode(path.read_bytes())
+        data = path.read_bytes()
     except OSError as error:
         raise UsageError(f"{path}: cannot be read: {error.strerror}") from None
+    try:
+        return _parse(path, decode(data))
     except ValueError as error:
+        # The code page is unknown, which does no harm while only comments use it.
+        with contextlib.suppress(UsageError):
+            tables = _parse(path, data.decode("utf-8-sig", errors="replace"))
+            if "\ufffd" not in repr(tables):
+                return tables
         raise UsageError(f"{path}: {error}") from None
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -144,6 +144,22 @@ def test_a_file_saved_by_notepad_reads_the_same(tmp_path, save):
     assert load_config(path).channels["x"].unit == "µm/°C"
 
 
+def test_an_unknown_code_page_is_refused_only_where_it_matters(tmp_path):
+    path = tmp_path / "daqd.toml"
+    path.write_bytes(f"# Печь\n{GOOD}".encode("cp1251"))
+    assert list(load_config(path).channels) == ["top"]
+    path.write_bytes(f'site = "Печь"\n{GOOD}'.encode("cp1251"))
+    with pytest.raises(UsageError, match=r"line 1 .*save the file as UTF-8"):
+        load_config(path)
+
+
+def test_a_buffered_scan_needs_no_extra_wiring_for_standard_types():
+    channels = f'{TOP}\nice = {{ input = 102, sensor = "T", reference = 0 }}\n'
+    assert config_of(RACK + scan_text(channels, keys="buffered = true")).scans["oven"].plan.buffered
+    tungsten = RACK + scan_text(TOP.replace('"K"', '"C"'), keys="buffered = true")
+    assert "shorted spare channel" in problems(tungsten)["scans.oven.channels.top"]
+
+
 def test_broken_toml_names_the_file_and_line_but_shows_no_secret(tmp_path):
     path = tmp_path / "daqd.toml"
     path.write_text("[mqtt]\npassword = “hunter2”\n")
