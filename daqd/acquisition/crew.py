@@ -69,9 +69,7 @@ class Crew:
         self.workers = kept | {worker.name: worker for worker in new}
         for worker in new:
             for track in worker.tracks:
-                track.ledger.resume(
-                    accounted_us.get(track.scan.name), context.clock.now_us(), downtime
-                )
+                track.resume(accounted_us.get(track.scan.name), downtime)
             worker.start()
 
     def stop(self) -> None:

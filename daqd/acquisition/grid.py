@@ -32,7 +32,7 @@ class GridPacer:
     def start(self) -> None:
         now_us = self._now_us()
         for track in self._tracks:
-            track.ledger.begin(now_us)
+            track.begin(now_us)
             self._schedule(track, now_us, track.scan.period_s * _LATE_SHARE_ON_CONNECT)
 
     def step(self) -> bool:
@@ -65,7 +65,7 @@ class GridPacer:
         offset_us = self._clock.offset_us()
         stepped, self._offset_us = offset_us != self._offset_us, offset_us
         for track in self._tracks:
-            track.ledger.follow_clock(offset_us)
+            track.follow_clock(offset_us)
             if stepped and track.ledger.accounted_us is not None:
                 self._next_us[track] = track.ledger.accounted_us + track.ledger.period_us
         return offset_us + round(self._clock.steady_s() * 1e6)

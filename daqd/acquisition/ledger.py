@@ -11,6 +11,7 @@ from daqd.times import PLAUSIBLE_US
 Reason = tuple[str, str]  # a cause for programs, and a message for people
 
 _UNEXPLAINED = "late", "the host was too busy to start the scan in time"
+_TOLERATED_STEP_US = 30_000_000
 
 
 class Ledger:
@@ -47,18 +48,22 @@ class Ledger:
         if self.accounted_us is None:
             self.accounted_us = self._snapped(now_us)
 
-    def follow_clock(self, offset_us: int) -> None:
+    def follow_clock(self, offset_us: int) -> bool:
+        """Returns whether the slots were renamed."""
         step_us, self._offset_us = offset_us - self._offset_us, offset_us
         if not step_us or self.accounted_us is None:
-            return
-        # Rounding up may leave one longer interval; rounding down would invent a missed slot.
-        self.accounted_us = -self._snapped(-self.accounted_us - step_us)
+            return False
+        # To the next slot, which leaves one longer interval; or to the one before, if that makes
+        # the next scan no later than a scan may be.
+        tolerated_us = min(self.period_us // 4, _TOLERATED_STEP_US) if self._on_grid else 0
+        self.accounted_us = -self._snapped(tolerated_us - self.accounted_us - step_us)
         if self._unplaced:
             stopped_us, started_us, reason = self._unplaced
             self._unplaced = stopped_us, started_us + step_us, reason
             if (count := (started_us + step_us - stopped_us) // self.period_us) >= 0:
                 self._unplaced = None
                 self._gap(stopped_us, count, reason, self.accounted_us)
+        return True
 
     def because(self, cause: str, message: str, now_us: int | None = None) -> None:
         """Names the reason for the slots to come. With `now_us`, earlier ones keep their own."""
@@ -79,6 +84,8 @@ class Ledger:
         if self.accounted_us is not None:
             by_time = round((first_us - self.accounted_us) / self.period_us) - 1
             self._miss(by_time if missed is None else missed)
+        if missed is not None:
+            self._unplaced = None  # the instrument's own count spans the downtime
         self.accounted_us, self.reason = last_us, None
 
     def _miss(self, count: int) -> None:

@@ -13,6 +13,7 @@ from daqd_drivers.plan import Drained, Frames
 
 _DRAIN_S = 0.1, 0.5  # shortest and longest time between drains
 _CURRENT_SLACK_S = 2.0
+_UNEXPLAINED = "the instrument skipped scans"
 
 
 class StreamPacer:
@@ -51,26 +52,30 @@ class StreamPacer:
             self._stampers = {}
         offset_us = self._context.clock.offset_us()
         for track in self._tracks.values():
-            track.ledger.follow_clock(offset_us)
+            track.follow_clock(offset_us)
             if drained.interruption:
                 if track.scan.plan.buffered:
                     track.ledger.reason = None  # being away loses nothing by itself
                 track.ledger.because("interruption", drained.interruption)
         for frames in drained.frames:
-            self._take(self._tracks[frames.plan], frames, offset_us)
+            track = self._tracks[frames.plan]
+            # The hole may lie between any two frames of one drain.
+            track.ledger.because("interruption", drained.interruption or _UNEXPLAINED)
+            self._take(track, frames, drained.run, offset_us)
 
-    def _take(self, track: Track, frames: Frames, offset_us: int) -> None:
+    def _take(self, track: Track, frames: Frames, run: int, offset_us: int) -> None:
         scan, store = track.scan, self._context.store
         zero_s, now_s = self._timebase.zero_s, self._host.monotonic()
         key = f"buffered/{scan.name}"
         if (stamper := self._stampers.get(scan.name)) is None:
             stamper = self._stampers[scan.name] = Stamper(scan.period_s)
-            if scan.plan.buffered and (last := store.recall(key)):
-                stamper.rejoin((last[0], (last[1] - offset_us) / 1e6), frames.first_s, zero_s)
+            if scan.plan.buffered and (last := store.recall(key)) and last["run"] == run:
+                row = last["instrument_s"], (last["time_us"] - offset_us) / 1e6
+                stamper.rejoin(row, frames.first_s, zero_s)
         steady_s, missed = stamper.stamp(frames.first_s, len(frames.raw.values), zero_s, now_s)
         times_us = np.rint(steady_s * 1e6).astype(np.int64) + offset_us
         current = now_s - steady_s[-1] < scan.period_s + scan.estimate.scan_s + _CURRENT_SLACK_S
-        track.ledger.because("interruption", "the instrument skipped scans")
-        track.deliver(times_us, frames.raw, missed=missed, current=current)
+        state = {}
         if scan.plan.buffered and stamper.last:
-            store.remember(key, [stamper.last[0], int(times_us[-1])])
+            state[key] = {"run": run, "instrument_s": stamper.last[0], "time_us": int(times_us[-1])}
+        track.deliver(times_us, frames.raw, missed=missed, current=current, state=state)

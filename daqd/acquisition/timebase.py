@@ -1,5 +1,7 @@
 """Ties the time of an instrument that paces itself to the host's steady clock."""
 
+import itertools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,8 +9,11 @@ from daqd_drivers.plan import Drained
 
 _FASTEST_SLEW = 0.005  # fifty times the worst time base, yet rows stay evenly spaced
 _WORST_DRIFT = 0.001
-_AIM_EVERY_S = 2.0
-_AIM_OFF_S = 0.002
+_AIM_EVERY_S = 1.0
+# An early look tells nothing unless its reply is early too, so these try several round trips.
+_AIMS_OFF_S = (0.001, -0.003, 0.002, -0.006, 0.001, -0.009, 0.004, -0.014)
+_DITHER = 0.2  # of the interval, so that the other looks meet every phase of the timer
+_GOLDEN = 0.618034
 
 
 class Timebase:
@@ -18,7 +23,9 @@ class Timebase:
         self.run: int | None = None
         self.zero_s = 0.0
         self._aimed_s = float("-inf")
-        self._side = 1
+        self._aims = itertools.cycle(_AIMS_OFF_S)
+        self._off_s = next(self._aims)
+        self._phase = 0.0
 
     def observe(self, drained: Drained) -> bool:
         """Returns whether this is a new run."""
@@ -31,11 +38,12 @@ class Timebase:
     def next_look_s(self, drained: Drained, now_s: float, interval_s: float) -> float:
         """Now and then just before or just after a scan is due, which is what shows a drift."""
         if drained.next_scan_s is not None and now_s - self._aimed_s >= _AIM_EVERY_S:
-            aim_s = self.zero_s + drained.next_scan_s + self._side * _AIM_OFF_S
+            aim_s = self.zero_s + drained.next_scan_s + self._off_s
             if now_s < aim_s <= now_s + interval_s:
-                self._aimed_s, self._side = now_s, -self._side
+                self._aimed_s, self._off_s = now_s, next(self._aims)
                 return aim_s
-        return now_s + interval_s
+        self._phase = (self._phase + _GOLDEN) % 1
+        return now_s + interval_s * (1 - _DITHER * self._phase)
 
 
 class Stamper:
@@ -46,11 +54,13 @@ class Stamper:
         self.last: tuple[float, float] | None = None  # the last row: instrument's time, host's
 
     def rejoin(self, last: tuple[float, float], first_s: float, zero_s: float) -> None:
-        """Takes up a row from before an outage, if it can belong to the same run."""
+        """Takes up a row of the same run from before an outage."""
         instrument_s, host_s = last
-        away_s = first_s - instrument_s
-        if away_s > 0 and abs(host_s - instrument_s - zero_s) < 1 + _WORST_DRIFT * first_s:
-            self.last = last
+        if first_s <= instrument_s:
+            return
+        if abs(host_s - instrument_s - zero_s) > 1 + _WORST_DRIFT * abs(first_s):
+            host_s = zero_s + instrument_s  # the host's clock was stepped meanwhile
+        self.last = instrument_s, host_s
 
     def stamp(
         self, first_s: float, count: int, zero_s: float, now_s: float

@@ -18,6 +18,7 @@ from daqd.meta import publish_meta
 from daqd.processing.alarms.board import safe_outputs
 from daqd_drivers.errors import Cancelled, InstrumentError, RefusedError
 from daqd_drivers.interface import HostPaced, Identity, Instrument, SelfPaced
+from daqd_drivers.link import PortTakenError
 
 _RETRY_S = (0.0, 0.5, 1.0, 2.0)  # the last repeats
 _WRITE_OFF_S = 3600.0  # a long outage gets a gap event this often
@@ -43,7 +44,7 @@ class Worker:
         self._fault: str | None = None  # as last reported
         self._unproven = False  # it has connected before, and then failed without a scan
         self._written_off_s = self.host.monotonic()
-        self._leave_outputs = False
+        self._leave_outputs = self._cancelled = False
         self.thread = threading.Thread(target=self._run, name=instrument.name, daemon=True)
 
     def start(self) -> None:
@@ -51,23 +52,23 @@ class Worker:
         self.thread.start()
 
     def cancel(self, leave_outputs: bool = False) -> None:
-        self._leave_outputs = leave_outputs
+        self._leave_outputs, self._cancelled = leave_outputs, True
         self.host.cancel()
 
     def _run(self) -> None:
-        started_us = self._context.clock.now_us()
+        started_s = self.host.monotonic()
         with contextlib.suppress(Cancelled):
-            while True:
-                driver = self._instrument.new_driver(self.host)
+            while not self._cancelled:
                 try:
-                    self._session(driver)
+                    with contextlib.closing(self._instrument.new_driver(self.host)) as driver:
+                        try:
+                            self._session(driver)
+                        except Exception as error:  # before closing, which may take a second
+                            self._failed(error, started_s)
                 except Exception as error:
-                    self._failed(error, started_us)
-                finally:
-                    driver.close()
+                    self._failed(error, started_s)
                 self.host.pause(_RETRY_S[min(self._failures, len(_RETRY_S)) - 1])
-        if self._fault:
-            self._write_off()
+        self._write_off()  # the next start would put these slots down to the stop
 
     def _session(self, driver: Instrument[Any]) -> None:
         context = self._context
@@ -122,23 +123,21 @@ class Worker:
         message = f"{self.name} {'is back' if again else 'connected'}: {describe(identity)}"
         context.reporter.event("connect", self.name, message, recovered=again)
 
-    def _failed(self, error: Exception, started_us: int) -> None:
+    def _failed(self, error: Exception, started_s: float) -> None:
         context, self._failures = self._context, self._failures + 1
-        if isinstance(error, RefusedError):
+        if isinstance(error, RefusedError | PortTakenError):
             cause, message = "refused", f"{self.name} is refused: {error}"
         elif isinstance(error, InstrumentError):
             cause, message = "instrument", f"{self.name} did not answer properly: {error}"
         else:
             cause, message = "bug", f"{self.name} met a fault in daqd itself: {error!r}"
-        now_us = context.clock.now_us()
+        offset_us = context.clock.offset_us()
+        now_us = offset_us + round(self.host.monotonic() * 1e6)
         for track in self.tracks:
-            ledger = track.ledger
-            ledger.follow_clock(context.clock.offset_us())
-            if ledger.accounted_us is None:
-                ledger.begin(started_us)
-                context.store.set_accounted(track.scan.name, ledger.accounted_us)
+            track.follow_clock(offset_us)
+            track.begin(offset_us + round(started_s * 1e6))
             # What a buffering instrument has lost is not known until it is back.
-            ledger.because(cause, message, None if track.scan.plan.buffered else now_us)
+            track.ledger.because(cause, message, None if track.scan.plan.buffered else now_us)
         context.reporter.health(self._part, False, message)
         # The wording of a link fault varies from try to try; a refusal's is news when it changes.
         if (fault := message if cause == "refused" else cause) != self._fault:
@@ -153,8 +152,8 @@ class Worker:
             self._write_off()
 
     def _write_off(self) -> None:
-        clock = self._context.clock
+        offset_us = self._context.clock.offset_us()
         for track in self.tracks:
-            if not track.scan.plan.buffered:
-                track.ledger.follow_clock(clock.offset_us())
-                track.ledger.write_off(clock.now_us())
+            track.follow_clock(offset_us)
+            if track.ledger.reason and not track.scan.plan.buffered:
+                track.ledger.write_off(offset_us + round(self.host.monotonic() * 1e6))

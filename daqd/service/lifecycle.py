@@ -77,3 +77,8 @@ def watch_clock(clock: Clock, store: Store, reporter: Reporter) -> None:
         reporter.event(
             "clock", "host", f"the clock is {behind_s:.0f} s behind the last stored scan"
         )
+    elif 0 < last_us < PLAUSIBLE_US:
+        message = (
+            "the clock was not set when daqd last ran, so the scans missed since are uncounted"
+        )
+        reporter.event("clock", "host", message)

@@ -69,14 +69,16 @@ class Archive(Reader):
         return block.last_seq
 
     def add_event(self, event: Event) -> None:
+        texts = map(_storable, (event.kind, event.source, event.message))
         self.connection.execute(
             "INSERT INTO events (time_us, kind, source, message, details) VALUES (?, ?, ?, ?, ?)",
-            (event.time_us, event.kind, event.source, event.message, _json(event.details)),
+            (int(event.time_us), *texts, _json(dict(event.details))),
         )
 
     def add_sample(self, series: str, channel: str, time_us: int, value: float | None) -> None:
         self.connection.execute(
-            "INSERT OR REPLACE INTO samples VALUES (?, ?, ?, ?)", (series, channel, time_us, value)
+            "INSERT OR REPLACE INTO samples VALUES (?, ?, ?, ?)",
+            (series, channel, int(time_us), None if value is None else float(value)),
         )
 
     def add_config(self, document: str) -> int:
@@ -97,9 +99,10 @@ class Archive(Reader):
         self._update_scan(scan, "published_seq = :value", seq)
 
     def continue_after(self, scan: str, seq: int) -> None:
-        """Makes a new store carry on the numbering of the one that it replaces."""
+        """Carries on the numbering of a store that was lost. What is unpublished stays so."""
+        published = "CASE published_seq WHEN last_seq THEN :value ELSE published_seq END"
         self._update_scan(
-            scan, "last_seq = :value, sealed_seq = :value, published_seq = :value", seq
+            scan, f"last_seq = :value, sealed_seq = :value, published_seq = {published}", seq
         )
 
     def delete_blocks(self, block_ids: Iterable[int]) -> None:
@@ -172,8 +175,19 @@ class Archive(Reader):
             )
 
 
+def _storable(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()
+
+
 def _json(value: Any) -> str:
-    return dumps(value).decode()
+    """What JSON cannot hold becomes text: it must not hold up the scans in its transaction."""
+    try:
+        return dumps(value).decode()
+    except TypeError:
+        if isinstance(value, dict):
+            parts = (f"{_json(str(key))}:{_json(part)}" for key, part in value.items())
+            return f"{{{','.join(parts)}}}"
+        return dumps(_storable(str(value))).decode()
 
 
 @contextlib.contextmanager

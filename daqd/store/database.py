@@ -83,6 +83,12 @@ def is_damage(error: BaseException) -> bool:
     )
 
 
+def is_passing(error: BaseException) -> bool:
+    """A lock or a full disk, which may go away by itself."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+
+
 def sibling(path: Path, suffix: str) -> Path:
     return path.with_name(path.name + suffix)
 
@@ -113,6 +119,14 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
             raise
         # No daemon has it open, and we may not create SQLite's index file beside it.
         return _open_read_only(path, "immutable=1")
+
+
+def open_without_locks(path: Path) -> sqlite3.Connection | None:
+    """For a look at a store that is locked or on a full disk. None if there is none yet."""
+    wal = sibling(path, "-wal")
+    if wal.exists() and wal.stat().st_size:  # which this way of opening would overlook
+        return _open_read_only(path, "mode=ro")
+    return _open_read_only(path, "immutable=1") if path.exists() and path.stat().st_size else None
 
 
 def _open_read_only(path: Path, how: str) -> sqlite3.Connection:

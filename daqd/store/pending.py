@@ -28,6 +28,7 @@ class Batch:
     accounted: dict[str, int | None] = field(default_factory=dict)
     state: dict[str, Any] = field(default_factory=dict)
     published: dict[str, int] = field(default_factory=dict)
+    overflows: list[Event] = field(default_factory=list)  # those of `events` that nobody has seen
 
     @property
     def urgent(self) -> bool:
@@ -86,7 +87,8 @@ class Pending:
     def take(self, now_us: int) -> Batch:
         """The batch still counts against the limit until it is `stored`."""
         batch, self.batch = self.batch, Batch()
-        batch.events += [gap.event(now_us) for gap in self._dropped]
+        batch.overflows = [gap.event(now_us) for gap in self._dropped]
+        batch.events += batch.overflows
         if self._dropped_events:
             message = (
                 f"{self._dropped_events} events were lost while the store could not be written"

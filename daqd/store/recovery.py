@@ -1,32 +1,67 @@
-"""Setting a damaged store aside."""
+"""Surviving the loss of a store: setting it aside, and never using a `seq` twice."""
 
 import contextlib
 import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from daqd.store.database import sibling
+from daqd.store.lock import StoreLock
 from daqd.store.reader import Position
 from daqd.times import to_datetime
+
+_RESERVE_S = 60.0
+_LEAST_RESERVE = 100
 
 
 def set_aside(path: Path, now_us: int) -> Path:
     """Renames the store with its log. SQLite does not checkpoint into a file that has moved."""
     stamp = f".damaged-{to_datetime(now_us):%Y%m%dT%H%M%SZ}"
     names = (sibling(path, stamp + "+" * n) for n in itertools.count())
-    target = next(name for name in names if not name.exists())
+    target = next(n for n in names if not (n.exists() or sibling(n, "-wal").exists()))
     for suffix in ("-wal", "-shm", ""):
         with contextlib.suppress(FileNotFoundError):
             sibling(path, suffix).rename(sibling(target, suffix))
     return target
 
 
-def positions_from_note(note: dict[str, Any], now_us: int) -> dict[str, Position]:
-    """After a crash the note is behind. A hole in `seq` is honest; a number used twice is not."""
-    positions = {}
-    for scan, (last_seq, accounted_us, period_s) in note.get("scans", {}).items():
-        if not note.get("final") and period_s and accounted_us is not None:
-            last_seq += max(0, int((now_us - accounted_us) / 1e6 / period_s)) + 1
-            accounted_us = None
-        positions[scan] = Position(last_seq, last_seq, accounted_us)
-    return positions
+@dataclass(frozen=True)
+class Mark:
+    """Where a scan's `seq` stood when the note was written."""
+
+    stored_seq: int  # a store with fewer rows than this has lost some
+    reserved_seq: int  # no higher number has been given
+    accounted_us: int | None  # known only after a clean stop
+
+
+class SeqNote:
+    """Numbers are reserved in the lock file before they are used, many at a time.
+
+    If a crash and the loss of the store come together, `seq` has a hole: honest, unlike a repeat.
+    """
+
+    def __init__(self, lock: StoreLock) -> None:
+        self._lock = lock
+        try:
+            self.marks = {scan: Mark(*mark) for scan, mark in lock.note.get("seqs", {}).items()}
+        except (TypeError, AttributeError):
+            self.marks = {}
+
+    def reserve(self, scan: str, stored_seq: int, needed_seq: int, period_s: float) -> None:
+        if scan not in self.marks or needed_seq > self.marks[scan].reserved_seq:
+            ahead = max(_LEAST_RESERVE, math.ceil(_RESERVE_S / period_s) if period_s else 0)
+            self.marks[scan] = Mark(stored_seq, needed_seq + ahead, None)
+            self._write()
+
+    def begin(self) -> None:
+        self.marks = {s: Mark(m.stored_seq, m.reserved_seq, None) for s, m in self.marks.items()}
+        self._write()
+
+    def settle(self, positions: Mapping[str, Position]) -> None:
+        self.marks = {s: Mark(p.last_seq, p.last_seq, p.accounted_us) for s, p in positions.items()}
+        self._write()
+
+    def _write(self) -> None:
+        self._lock.write_note(seqs={s: [*vars(m).values()] for s, m in self.marks.items()})

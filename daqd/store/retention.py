@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 from daqd.records import Event
 from daqd.store.archive import Archive
+from daqd.store.reader import Reader
 from daqd.times import PLAUSIBLE_US, iso
 
 _BLOCKS_PER_STEP = 200
 _PAGES_PER_STEP = 4000
+_FUTURE_US = 86_400_000_000
 _UNPUBLISHED = "pruned_unpublished"
 
 _Doomed = tuple[int, str, int, int, int, int]  # id, scan, first seq, count, first and last time
@@ -17,25 +19,35 @@ _SELECT = (
 )
 
 
-def used_bytes(archive: Archive) -> int:
+def used_bytes(archive: Reader) -> int:
     return (_pragma(archive, "page_count") - _pragma(archive, "freelist_count")) * _pragma(
         archive, "page_size"
     )
 
 
 def prune(
-    archive: Archive, before_us: int | None, most_bytes: int | None, published: Callable[[str], int]
+    archive: Archive,
+    now_us: int,
+    before_us: int | None,
+    most_bytes: int | None,
+    published: Callable[[str], int],
 ) -> bool:
     """Returns whether there may be more to do."""
     scans = list(archive.positions())
-    aged = [] if before_us is None else [b for s in scans for b in _aged(archive, s, before_us)]
+    dated = range(PLAUSIBLE_US, now_us + _FUTURE_US)  # other times came from a wrong clock
+    aged = [
+        block
+        for scan in scans
+        if before_us is not None and before_us >= PLAUSIBLE_US
+        for block in _aged(archive, scan, before_us, dated)
+    ]
     if aged or (most_bytes is not None and used_bytes(archive) > most_bytes):
         with archive.transaction():
-            doomed = aged or _oldest(archive, scans, most_bytes or 0)
+            doomed = aged or _oldest(archive, scans, most_bytes or 0, dated)
             archive.delete_blocks(block[0] for block in aged)
             _note_unpublished(archive, doomed, published)
-            if doomed:
-                _prune_samples(archive, max(block[4] for block in doomed))
+            if times_us := [block[4] for block in doomed if block[5] in dated]:
+                _prune_samples(archive, max(times_us))
     else:
         doomed = []
     # A few free pages are reused at once; giving those back would only churn the file.
@@ -68,27 +80,27 @@ def report_unpublished(archive: Archive, now_us: int) -> list[Event]:
     return events
 
 
-def _pragma(archive: Archive, name: str) -> int:
+def _pragma(archive: Reader, name: str) -> int:
     return int(archive.connection.execute(f"PRAGMA {name}").fetchone()[0])
 
 
-def _aged(archive: Archive, scan: str, before_us: int) -> list[_Doomed]:
-    """Rows stamped by an unset clock are of unknown age: they go when later rows have aged."""
+def _aged(archive: Archive, scan: str, before_us: int, dated: range) -> list[_Doomed]:
+    """Rows stamped by a wrong clock are of unknown age: they go when later rows have aged."""
     doomed: list[_Doomed] = []
     undated: list[_Doomed] = []
     cursor = archive.connection.execute(f"{_SELECT} ORDER BY first_seq", (scan,))
     for block in cursor:
-        if block[5] >= before_us or len(doomed) >= _BLOCKS_PER_STEP:
+        if before_us <= block[5] < dated.stop or len(doomed) >= _BLOCKS_PER_STEP:
             break
         undated.append(block)
-        if block[5] >= PLAUSIBLE_US:
+        if block[5] in dated:
             doomed += undated
             undated = []
     cursor.close()
     return doomed
 
 
-def _oldest(archive: Archive, scans: list[str], most_bytes: int) -> list[_Doomed]:
+def _oldest(archive: Archive, scans: list[str], most_bytes: int, dated: range) -> list[_Doomed]:
     """Deletes as it goes, since only then does SQLite say how much a block took."""
     doomed: list[_Doomed] = []
     while len(doomed) < _BLOCKS_PER_STEP and used_bytes(archive) > most_bytes * 0.95:
@@ -96,7 +108,7 @@ def _oldest(archive: Archive, scans: list[str], most_bytes: int) -> list[_Doomed
         heads = [row for s in scans for row in archive.connection.execute(query, (s,)).fetchall()]
         if not heads:
             break
-        doomed.append(min(heads, key=lambda block: block[5]))
+        doomed.append(min(heads, key=lambda block: block[5] if block[5] < dated.stop else 0))
         archive.delete_blocks([doomed[-1][0]])
     return doomed
 

@@ -4,14 +4,14 @@ import contextlib
 import sqlite3
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from daqd.clock import Clock
 from daqd.config.tables import StoreTable
 from daqd.records import Block, Event, Gap, Reporter
-from daqd.store.file import StoreFile
+from daqd.store.file import EVENTS_PUBLISHED, StoreFile
 from daqd.store.pending import Batch, Pending, Sample
 from daqd.store.reader import Position
 
@@ -37,11 +37,17 @@ class Store:
         self._damage: sqlite3.Error | None = None
         self._thread = threading.Thread(target=self._run, name="store", daemon=True)
         self.file = StoreFile(settings, clock, reporter)
-        self._state = self.file.archive.state()
+        self._state = self.file.state
         self._batch = Batch()  # being written
         self.failing = False
-        self.progress_s = time.monotonic()
+        self._all_stored = False
         self.on_commit: Callable[[], None] = lambda: None
+        # For the log: overflow gaps and pruning, which the store records by itself.
+        self.on_own_event: Callable[[Event], None] = lambda event: None
+
+    @property
+    def progress_s(self) -> float:
+        return self.file.progress_s
 
     def start(self) -> None:
         self._thread.start()
@@ -54,7 +60,7 @@ class Store:
         if self._thread.ident is None:
             self.start()
         self._thread.join(timeout_s)
-        return not (self._thread.is_alive() or self.failing)
+        return self._all_stored
 
     @property
     def idle(self) -> bool:
@@ -72,10 +78,12 @@ class Store:
         with self._changed:
             self._state[key] = self._pending.batch.state[key] = value
 
-    def add_block(self, block: Block, slot_us: int) -> None:
-        """`slot_us` is the slot of the last row."""
+    def add_block(self, block: Block, slot_us: int, state: Mapping[str, Any] | None = None) -> None:
+        """`slot_us` is the slot of the last row. `state` is remembered in the same transaction."""
         with self._changed:
             self._pending.add_block(block, slot_us)
+            for key, value in (state or {}).items():
+                self.remember(key, value)
             self._changed.notify()
 
     def add_gap(self, gap: Gap, event: Event, accounted_us: int) -> None:
@@ -110,29 +118,44 @@ class Store:
 
     def _run(self) -> None:
         while True:
-            self.progress_s = time.monotonic()
-            closing = self._closing.is_set()
+            began_s = self.file.progress_s = time.monotonic()
+            closing, retrying = self._closing.is_set(), self.failing
             if self._batch.empty:
                 self._take(wait=not closing)
             try:
                 self._write(self._batch)
-                self._batch = Batch()
                 if closing and self._pending.batch.empty:
+                    self._all_stored = True
                     break
-                self.file.maintain()
-            except (sqlite3.Error, OSError) as error:
-                if self.file.replace_if_damaged(error, self._state):
+                self._maintain()
+            except Exception as error:  # whatever it is, this thread must live
+                if self._replaced(error):
                     continue
                 self._fail(error)
                 if closing:
                     break
-                with contextlib.suppress(sqlite3.Error, OSError):
-                    self.file.maintain()  # pruning may be what frees the disk
+                with contextlib.suppress(Exception):
+                    self._maintain()  # pruning may be what frees the disk
                 self._closing.wait(_RETRY_S)
             else:
-                self._closing.wait(self.progress_s + _SHORTEST_COMMIT_S - time.monotonic())
-        with contextlib.suppress(sqlite3.Error, OSError):
-            self.file.close()
+                self.failing = False
+                if not retrying:  # one small commit may fit a disk that the backlog will not
+                    self._recover()
+                self._closing.wait(began_s + _SHORTEST_COMMIT_S - time.monotonic())
+        self.file.close()
+
+    def _maintain(self) -> None:
+        for event in self.file.maintain():
+            self.on_own_event(event)
+            self.on_commit()
+
+    def _replaced(self, error: Exception) -> bool:
+        if not self.file.set_aside_if_damaged(error):
+            return False
+        with self._changed:  # the new file's events count from 1
+            for state in (self._state, self._batch.state, self._pending.batch.state):
+                state.pop(EVENTS_PUBLISHED, None)
+        return True
 
     def _take(self, wait: bool) -> None:
         with self._changed:
@@ -157,10 +180,14 @@ class Store:
                 self.file.positions[scan] = replace(self.position(scan), last_seq=last_seq)
             for scan, slot_us in batch.accounted.items():
                 self.file.positions[scan] = replace(self.position(scan), accounted_us=slot_us)
-        self.failing = False
+            self._batch = Batch()
+        for event in batch.overflows:
+            self.on_own_event(event)
+        self.on_commit()
+
+    def _recover(self) -> None:
         if self._reporter.health("store", True, str(self.file.settings.path)):
             self._reporter.event("store", "store", "the store can be written again")
-        self.on_commit()
 
     def _fail(self, error: Exception) -> None:
         self.failing = True
