@@ -9,6 +9,7 @@ def command(config: ConfigPath = None, as_json: AsJson = False, sim: OfSimulatio
     Example: daqd status --json
     """
     import json
+    import sys
 
     from rich.console import Console
 
@@ -20,6 +21,5 @@ def command(config: ConfigPath = None, as_json: AsJson = False, sim: OfSimulatio
     if as_json:
         print(json.dumps(status, ensure_ascii=False))
     else:
-        console = Console()
-        console.print(render(status), width=None if console.is_terminal else 200)
+        Console(width=None if sys.stdout.isatty() else 200).print(render(status))
     raise typer.Exit(0 if status["healthy"] else 1)
