@@ -1,0 +1,92 @@
+"""A simulator, a broker and a daemon: in this process, or as a process where that matters."""
+
+import asyncio
+import threading
+import time
+
+from daqd.config.load import load_config
+from daqd.service.daemon import Daemon
+from tests.faults.ramps import Ramps, audit, bench_text, config_text
+from tests.support.waiting import wait_for
+
+
+class Lab:
+    def __init__(self, units, simulator, site, broker, store=""):
+        self.units = {unit.name: unit for unit in units}
+        self.simulator = simulator(bench_text(units))
+        self.ramps = Ramps(self.simulator, units)
+        self.site = site.write(config_text(units, self.simulator.resources, broker.url, store))
+        self._thread = None
+
+    def start(self, clock=None):
+        """In a thread, which spares the cost of starting Python."""
+        self.daemon = Daemon(lambda: load_config(self.site.config), clock)
+        ready = threading.Event()
+
+        async def run():
+            self._loop = asyncio.get_running_loop()
+            running = asyncio.create_task(self.daemon.run())
+            await self.daemon.ready.wait()
+            ready.set()
+            await running
+
+        self._thread = threading.Thread(target=asyncio.run, args=[run()], daemon=True)
+        self._thread.start()
+        assert ready.wait(30)
+        return self
+
+    def stop(self):
+        if thread := self._thread:
+            self._thread = None
+            self._loop.call_soon_threadsafe(self.daemon.stop, "the test is over")
+            thread.join(30)
+
+    def wait_status(self, accept, what):
+        def accepted():
+            time.sleep(0.08)
+            return accept(status := self.site.status()) and status
+
+        return wait_for(accepted, what, 60)
+
+    def wait_rows(self, *names, count=2):
+        """Until each of these scans, or else each of all, has stored `count` more."""
+        before = self.site.status()["scans"]
+        self.wait_status(
+            lambda now: all(
+                now["scans"][name]["seq"] >= before[name]["seq"] + count for name in names or before
+            ),
+            f"more rows of {names or 'every scan'}",
+        )
+
+    def wait_health(self, ok, *parts):
+        return self.wait_status(
+            lambda now: all(now["health"][part]["ok"] == ok for part in parts),
+            f"{parts} to be {'well' if ok else 'failing'}",
+        )
+
+    def wait_lost(self, *names):
+        def lost(status):
+            return all(
+                status["channels"].get(f"{name}_101", {}).get("quality") == "missing"
+                for name in names
+            )
+
+        return self.wait_status(lost, f"{names} to be found missing")
+
+    def wait_sweeps(self, count, *names):
+        """Until these instruments have made that many more sweeps."""
+        before = self.simulator.patch({})
+
+        def made():
+            time.sleep(0.08)
+            now = self.simulator.patch({})
+            return all(now[name]["scans"] >= before[name]["scans"] + count for name in names)
+
+        wait_for(made, "more sweeps")
+
+    def patch(self, **instruments):
+        return self.simulator.patch({"instruments": instruments})
+
+    def audit(self):
+        """Checks the account of slots and every value. Returns the record of each scan."""
+        return {name: audit(self.site.store, self.ramps, u) for name, u in self.units.items()}
