@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from daqd.config.tables import MqttTable
+from daqd.config.tables import MqttTable, NotifyTable
 from daqd.errors import UsageError
 from daqd.text import decode
 
@@ -38,3 +38,25 @@ def mqtt_login(table: MqttTable) -> tuple[str | None, str | None]:
         or read_secret("mqtt.password", table.password_file, table.password_credential)
     )
     return table.username or (url and url.username) or ("daqd" if password else None), password
+
+
+def notify_urls(table: NotifyTable) -> list[tuple[str, str]]:
+    """Each URL, after words that point to it without showing it."""
+    urls = [
+        (f"notify.urls: number {number}", url.get_secret_value().strip())
+        for number, url in enumerate(table.urls, 1)
+    ]
+    for key, file, credential in (
+        ("notify.urls_file", table.urls_file, None),
+        ("notify.urls_credential", None, table.urls_credential),
+    ):
+        lines = (read_secret("notify.urls", file, credential) or "").split("\n")
+        found = [
+            (f"{key}: line {number}", url)
+            for number, line in enumerate(lines, 1)
+            if (url := line.strip()) and not url.startswith("#")
+        ]
+        if (file or credential) and not found:
+            raise UsageError(f"{key}: {file or credential} holds no URL")
+        urls += found
+    return urls
