@@ -1,0 +1,97 @@
+"""What the page shows of the past: plots, trends, and what the store holds."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from daqd.config.problems import suggest
+from daqd.errors import UsageError
+from daqd.records import QUALITY_WORDS, Layout
+from daqd.store.reader import Reader
+from daqd.web import queries
+from daqd.web.thinning import Column, Envelope, Window, zigzag
+
+_TREND_STEPS = 30
+_TREND_PERIODS = 120
+_SHORTEST_TREND_S = 60.0
+
+
+def columns_by_scan(
+    layouts: Iterable[Layout], channels: Collection[str]
+) -> dict[str, list[Column]]:
+    """Over time a name may have been in several scans, and have had several units."""
+    found: dict[str, dict[Column, None]] = {}
+    known: set[str] = set()
+    for layout in layouts:
+        known.update(layout.channels)
+        for column in zip(layout.channels, layout.units, strict=True):
+            if column[0] in channels:
+                found.setdefault(layout.scan, {})[column] = None
+    for channel in channels:
+        if channel not in known:
+            raise UsageError(
+                f'channels: there is no "{channel}"; {suggest(channel, sorted(known))}'
+            )
+    return {scan: list(columns) for scan, columns in found.items()}
+
+
+def plot(
+    reader: Reader,
+    check: Callable[[], None],
+    configured: Sequence[Layout],
+    channels: Sequence[str],
+    loops: Sequence[str],
+    whole: Window,
+) -> dict[str, Any]:
+    """`rest_us` is null, or where to go on from if the window was too much for one request."""
+    layouts = [*queries.stored_layouts(reader), *configured]
+    columns = columns_by_scan(layouts, channels)
+    columns_by_scan(layouts, loops)  # refuses unknown names
+    window = replace(whole, end_us=queries.affordable_end_us(reader, whole, columns, loops))
+    scans = []
+    for scan, wanted in columns.items():
+        envelope = Envelope(window, wanted)
+        envelope.read(reader, scan, check)
+        if (curves := envelope.curves())["series"]:
+            scans.append({"scan": scan, **curves})
+    return {
+        "step_us": window.step_us,
+        "rest_us": window.end_us if window.end_us < whole.end_us else None,
+        "qualities": QUALITY_WORDS,
+        "scans": scans,
+        "loops": [_loop(reader, window, channel) for channel in loops],
+        "gaps": [gap for scan in columns for gap in queries.gaps(reader, window, scan)],
+        "events": list(queries.markers(reader, window, channels)),
+    }
+
+
+def _loop(reader: Reader, window: Window, channel: str) -> dict[str, Any]:
+    rows = queries.loop_extremes(reader, window, channel)
+    times_us = np.array([row[:2] for row in rows], np.int64).reshape(-1, 2)
+    low, high = np.array([row[2:] for row in rows], np.float32).reshape(-1, 2).T
+    keep = (np.diff(times_us, prepend=-1) > 0).ravel()  # a lone sample is one point
+    values = zigzag(low, high)[keep]
+    return {"channel": channel, "time_us": times_us.ravel()[keep], "values": values}
+
+
+def trend(reader: Reader, check: Callable[[], None], layout: Layout, now_us: int) -> dict[str, Any]:
+    """The last short while of every channel of a scan."""
+    span_us = round(max(_SHORTEST_TREND_S, _TREND_PERIODS * layout.period_s) * 1e6)
+    window = Window.of(now_us - span_us, now_us, _TREND_STEPS)
+    envelope = Envelope(window, list(zip(layout.channels, layout.units, strict=True)))
+    envelope.read(reader, layout.scan, check)
+    return {"from_us": window.start_us, "to_us": window.end_us, **envelope.curves()}
+
+
+def holdings(reader: Reader) -> dict[str, Any]:
+    """The channels of each scan that has rows, imported and retired ones too."""
+    scans: dict[str, dict[str, Any]] = {}
+    for layout in queries.stored_layouts(reader):
+        if span := reader.time_range(layout.scan):
+            scan = scans.setdefault(
+                layout.scan, {"from_us": span[0], "to_us": span[1], "units": {}}
+            )
+            scan["units"].update(zip(layout.channels, layout.units, strict=True))
+    return scans

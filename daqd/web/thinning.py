@@ -1,0 +1,150 @@
+"""Thinning that keeps each step's lowest and highest value, so that no spike is lost."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daqd.records import Layout
+from daqd.store.reader import EARLIEST_US, LATEST_US, Reader, Summaries
+
+_GAP_PERIODS = 1.5  # rows further apart than this have a missed slot between them
+_BLOCKS_PER_READ = 16
+
+Times = NDArray[np.int64]
+Values = NDArray[np.float32]
+Column = tuple[str, str]  # a channel and its unit, which a new config may change
+
+
+@dataclass(frozen=True)
+class Window:
+    """A half-open range. Its steps count from 1970, so they stay put as the range slides."""
+
+    start_us: int
+    end_us: int
+    step_us: int
+
+    @staticmethod
+    def of(start_us: int, end_us: int, steps: int) -> "Window":
+        return Window(start_us, end_us, -((start_us - end_us) // steps))
+
+    @property
+    def steps(self) -> int:
+        return (self.end_us - 1) // self.step_us - self.start_us // self.step_us + 1
+
+
+def zigzag(low: Values, high: Values) -> Values:
+    """Two rows for each step: its extremes, in the order in which the curve is heading."""
+    middle = np.concatenate([low[:1], low / 2 + high / 2, high[-1:]])
+    falling = middle[2:] < middle[:-2]
+    pairs = np.stack([np.where(falling, high, low), np.where(falling, low, high)], axis=1)
+    return pairs.reshape(2 * len(low), *low.shape[1:])
+
+
+class Envelope:
+    """The extremes of some columns of one scan, step by step."""
+
+    def __init__(self, window: Window, columns: Sequence[Column]) -> None:
+        self._window, self._columns = window, columns
+        steps, shape = window.steps, (window.steps, len(columns))
+        self._first_us, self._last_us = np.full(steps, LATEST_US), np.full(steps, EARLIEST_US)
+        self._period_us = np.zeros(steps)
+        self._low, self._high = np.full((2, *shape), np.nan, np.float32)
+        self._worst = np.zeros(shape, np.uint8)
+        self._seen = np.zeros(len(columns), bool)
+        self._places: dict[Layout, tuple[list[int], list[int]]] = {}
+
+    def read(self, reader: Reader, scan: str, check: Callable[[], None]) -> None:
+        """A block that fits in a step gives its stored extremes; only the others are unpacked."""
+        window = self._window
+        for found in reader.summaries(scan, window.start_us, window.end_us):
+            check()
+            if not self._place(found.layout)[0]:
+                continue
+            fits = found.last_us - found.first_us <= window.step_us
+            fits &= (found.first_us >= window.start_us) & (found.last_us < window.end_us)
+            parts = found.first_us, found.last_us, found.low, found.high, found.worst
+            self._add(found.layout, *(part[fits] for part in parts))
+            self._read_rows(reader, found, np.flatnonzero(~fits), check)
+
+    def _read_rows(
+        self, reader: Reader, found: Summaries, wanted: NDArray[np.intp], check: Callable[[], None]
+    ) -> None:
+        bounds_us = self._window.start_us, self._window.end_us
+        for run in np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1):
+            for at in range(0, len(run), _BLOCKS_PER_READ):
+                check()
+                seq, count = int(found.first_seq[run[at]]), min(_BLOCKS_PER_READ, len(run) - at)
+                for block in reader.after(found.layout.scan, seq - 1, limit=count):
+                    rows = block.rows(*np.searchsorted(block.times_us, bounds_us).tolist())
+                    times_us, values = rows.times_us, rows.values
+                    self._add(rows.layout, times_us, times_us, values, values, rows.quality)
+
+    def _place(self, layout: Layout) -> tuple[list[int], list[int]]:
+        """Where the columns that this layout has are: in it, and here."""
+        if layout not in self._places:
+            has = {
+                pair: i for i, pair in enumerate(zip(layout.channels, layout.units, strict=True))
+            }
+            here = [i for i, column in enumerate(self._columns) if column in has]
+            self._places[layout] = [has[self._columns[i]] for i in here], here
+        return self._places[layout]
+
+    def _add(
+        self,
+        layout: Layout,
+        first_us: Times,
+        last_us: Times,
+        low: Values,
+        high: Values,
+        worst: NDArray[np.uint8],
+    ) -> None:
+        theirs, ours = self._place(layout)
+        if not len(first_us) or not ours:
+            return
+        window = self._window
+        step = (first_us + last_us) // 2 // window.step_us - window.start_us // window.step_us
+        order = np.argsort(step, kind="stable")  # the clock may have been set back
+        steps, starts = np.unique(step[order], return_index=True)
+
+        def fold(pick: np.ufunc, into: NDArray[Any], where: Any, new: NDArray[Any]) -> None:
+            into[where] = pick(into[where], pick.reduceat(new[order], starts))
+
+        cells = np.ix_(steps, ours)
+        fold(np.minimum, self._first_us, steps, first_us)
+        fold(np.maximum, self._last_us, steps, last_us)
+        fold(np.fmin, self._low, cells, low[:, theirs])
+        fold(np.fmax, self._high, cells, high[:, theirs])
+        fold(np.maximum, self._worst, cells, worst[:, theirs])
+        self._period_us[steps] = np.maximum(self._period_us[steps], layout.period_s * 1e6)
+        self._seen[ours] = True
+
+    def curves(self) -> dict[str, Any]:
+        """Points to join with lines. A null value breaks the line."""
+        used = np.flatnonzero(self._first_us <= self._last_us)
+        first_us, last_us = self._first_us[used], self._last_us[used]
+        allowed_us = _GAP_PERIODS * self._period_us[used]
+        broken = np.zeros(len(used), bool)
+        broken[:-1] = first_us[1:] - last_us[:-1] > np.maximum(allowed_us[:-1], allowed_us[1:])
+        # Each step has three places: its first extreme, its second, and a break.
+        shape = len(used), 3, len(self._columns)
+        values, quality = np.full(shape, np.nan, np.float32), np.zeros(shape, np.uint8)
+        values[:, :2] = zigzag(self._low[used], self._high[used]).reshape(len(used), 2, shape[2])
+        quality[:, :2] = self._worst[used, None]
+        several = last_us > first_us
+        keep = np.stack([np.ones(len(used), bool), several, broken], axis=1)
+        times_us = np.stack([first_us, last_us, last_us], axis=1)[keep]
+        values, quality = (np.ascontiguousarray(part[keep].T) for part in (values, quality))
+        series = [
+            {
+                "channel": channel,
+                "unit": unit,
+                "values": values[i],
+                "quality": quality[i] if quality[i].any() else None,
+            }
+            for i, (channel, unit) in enumerate(self._columns)
+            if self._seen[i]
+        ]
+        return {"time_us": times_us, "thinned": bool(several.any()), "series": series}
