@@ -6,6 +6,7 @@ from daqd.config.model import Channel, Config, Scan
 from daqd.config.secrets import mqtt_login
 from daqd.config.values import format_size
 from daqd.errors import UsageError
+from daqd.processing.diagnostics.loops import describe_loops
 from daqd.store.space import nominal_bytes_per_s
 from daqd_drivers.interface import HostPaced
 from daqd_drivers.options import format_duration
@@ -30,6 +31,7 @@ def describe_plan(config: Config) -> Iterator[str]:
         yield f"\ninstrument {name}: {instrument.driver_name} at {instrument.options.resource}"
         for scan in scans:
             yield from _describe_scan(scan)
+            yield from (f"    {line}" for line in describe_loops(config, scan))
         if issubclass(instrument.driver, HostPaced):
             yield from _clashes(scans)
     if config.alarms:

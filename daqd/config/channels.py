@@ -106,6 +106,9 @@ class ChannelReader:
             inherited = "block" if reference == channel.name else reference
             stated = inherited if table.reference is None else table.reference
             channel = replace(channel, reference=stated)
+        if table.reference_uncertainty and not isinstance(channel.reference, float):
+            message = "is for a thermocouple with a fixed reference: remove it"
+            self._checker.problem(f"{key}.reference_uncertainty", message)
         return [
             replace(channel, name=f"{channel.name}{n if table.input.several else ''}", input=n)
             for n in table.input.numbers

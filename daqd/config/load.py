@@ -10,6 +10,7 @@ import orjson
 
 from daqd.config.alarms import read_alarms
 from daqd.config.channels import ChannelReader
+from daqd.config.diagnostics import read_agreements
 from daqd.config.document import without_secrets
 from daqd.config.file import find_config, read_toml
 from daqd.config.instruments import plan_scans, read_instrument
@@ -50,6 +51,7 @@ def build_config(data: Mapping[str, Any], path: Path, simulated: bool = False) -
         planned = plan_scans(checker, instrument, own, list(reader.channels.values()), config_json)
         scans |= {scan.name: scan for scan in planned}
     alarms = read_alarms(checker, top, instruments, reader)
+    agreements = read_agreements(checker, top, reader)
 
     if checker.problems or not store or not mqtt:
         raise ConfigError(path, checker.problems)
@@ -65,6 +67,7 @@ def build_config(data: Mapping[str, Any], path: Path, simulated: bool = False) -
         scans={name: scans[name] for name in tables},
         sensors=sensors,
         alarms=alarms,
+        agreements=agreements,
         document=orjson.loads(config_json),
         simulated=simulated,
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 from daqd.config.formula import Formula
 from daqd.config.tables import (
+    AgreementTable,
     AlarmTable,
     ChannelTable,
     MqttTable,
@@ -84,6 +85,13 @@ class Alarm:
 
 
 @dataclass(frozen=True)
+class Agreement:
+    name: str
+    table: AgreementTable
+    channels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Config:
     path: Path
     site: str
@@ -95,6 +103,7 @@ class Config:
     scans: Mapping[str, Scan]
     sensors: Mapping[str, Sensor]
     alarms: Mapping[str, Alarm]
+    agreements: Mapping[str, Agreement]
     document: Mapping[str, Any]  # the file, without secrets and with sensor tables written in
     simulated: bool = False
 

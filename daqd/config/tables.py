@@ -112,6 +112,31 @@ class InstrumentTable(Table):
     modules: dict[int, str] | None = Field(None, description="What each slot must hold.")
 
 
+class DiagnosticsTable(Table):
+    jump: Number = Field(10.0, gt=0, description="K between scans that has the loop measured.")
+    loop_step: Number = Field(0.05, gt=0, lt=1, description="The share that counts as a step.")
+    loop_step_ohms: Number = Field(0.5, gt=0, description="No smaller change counts.")
+    loop_drift: Number = Field(0.2, gt=0, description="The share of slow change that warns.")
+    loop_tempco: Number = Field(
+        0.0045, ge=0, le=0.02, description="The most that a loop rises per K, from 20 °C."
+    )
+    block_min: Number = Field(-5.0, description="The coldest believable reference, in °C.")
+    block_max: Number = Field(65.0, description="The hottest believable reference, in °C.")
+    block_rate: Number = Field(2.0, gt=0, description="Its fastest change, in K a minute.")
+
+    @model_validator(mode="after")
+    def _leave_a_range(self) -> Self:
+        if self.block_min >= self.block_max:
+            raise ValueError(f"block_min must be below block_max, which is {self.block_max:g}")
+        return self
+
+
+class AgreementTable(Table):
+    channels: Names = Field(description="Sensors of one scan that measure the same thing.")
+    within: Number = Field(gt=0, description="How far apart they may be, in their unit.")
+    delay: Duration = Field(0.0, description="How long they may be further apart.")
+
+
 class ScanTable(Table):
     instrument: str
     every: Period
@@ -122,7 +147,8 @@ class ScanTable(Table):
     nplc: Number | None = Field(None, gt=0, description="Integration time, in mains cycles.")
     range: Number | None = Field(None, gt=0, description="In volts, or in ohms if all are ohms.")
     reference: Reference = Field("block", description="For thermocouples that state none.")
-    diagnostics: Tables = Field(default_factory=dict)
+    diagnostics: DiagnosticsTable = DiagnosticsTable.model_validate({})
+    uncertainty: bool = Field(False, description="Publish each channel's uncertainty.")
     channels: Tables
 
 
@@ -133,6 +159,9 @@ class ChannelTable(Table):
     unit: str | None = Field(None, max_length=32)
     description: str | None = Field(None, max_length=500)
     reference: Reference | None = Field(None, description='"block", °C, or another channel.')
+    reference_uncertainty: Number | None = Field(
+        None, gt=0, description="Of a fixed reference, in °C (k = 2)."
+    )
     wires: Literal[2, 3, 4] | None = Field(None, description="For resistances. Default: 4.")
     lead_ohms: Number | None = Field(None, ge=0, description="Of each lead, with wires = 2.")
     lead_input: int | None = Field(None, description="Measures the lead loop, with wires = 3.")

@@ -38,17 +38,21 @@ class QualityChanges:
         self._allowances = [_Allowance() for _ in scan.channels]
         self._vouched_us: int | None = None
 
-    def note(self, block: Block, doubts: Mapping[int, str], checked: bool) -> None:
+    def note(self, block: Block, doubts: Mapping[tuple[int, Quality], str], checked: bool) -> None:
         worst = block.quality.max(axis=0)
         for index in np.flatnonzero(worst != self._reported).tolist():
-            self._changed(block, index, Quality(worst[index]), doubts.get(index))
+            quality = Quality(worst[index])
+            self._changed(block, index, quality, doubts.get((index, quality)))
+        for (index, quality), doubt in doubts.items():  # one doubt may have taken over from another
+            if worst[index] == quality:
+                self._reasons[self._scan.channels[index].name] = doubt
         if checked:
             self._vouched_us = int(block.times_us[-1])
 
     def _changed(self, block: Block, index: int, quality: Quality, doubt: str | None) -> None:
         channel, allowance = self._scan.channels[index], self._allowances[index]
         time_us = int(block.times_us[np.argmax(block.quality[:, index] == quality)])
-        reason = (doubt if quality is Quality.SUSPECT else None) or _USUAL_REASONS.get(quality)
+        reason = doubt or _USUAL_REASONS.get(quality)
         if channel.formula and quality not in (Quality.GOOD, Quality.OUT_OF_RANGE):
             reason = f"it inherits that from {' or '.join(channel.formula.inputs[:4])}"
         self._reasons[channel.name] = reason or ""

@@ -11,11 +11,21 @@ from daqd.processing.changes import QualityChanges
 from daqd.processing.convert import DOUBTED, Converter
 from daqd.processing.diagnostics import diagnostics_for
 from daqd.processing.diagnostics.base import Evidence, LoopMeter, Setting
+from daqd.processing.uncertainty.topics import UncertaintyTopics
 from daqd.records import Block, Memory, Quality, Reporter
 from daqd.thermometry.units import to_celsius
 from daqd_drivers.plan import Flag, RawBlock
 
 _BORROWED_SLACK_S = 2.0
+
+
+def _withdraw_topics(config: Config, scan: Scan, live: Live) -> None:
+    """What an earlier config had retained for these channels, or for some that are gone."""
+    for topic in list(live.retained):
+        kind, _, name = topic.removeprefix(live.topic("")).partition("/")
+        outdated = name in scan.layout.channels or name not in config.channels
+        if kind in ("loop", "uncertainty") and outdated:
+            live.retain(f"{kind}/{name}", None)
 
 
 class Pipeline:
@@ -28,6 +38,8 @@ class Pipeline:
         self._changes = QualityChanges(scan, reporter, live.reasons)
         setting = Setting(config, scan, self._convert, reporter, memory, live)
         self.diagnostics = diagnostics_for(setting)
+        self._uncertainty = UncertaintyTopics(config, scan, memory, live)
+        _withdraw_topics(config, scan, live)
 
     def process(self, times_us: NDArray[np.int64], raw: RawBlock, meter: LoopMeter | None) -> Block:
         # Converting what will be stored, not what was read, makes reprocessing exact.
@@ -48,8 +60,10 @@ class Pipeline:
         block = Block(
             self._scan.layout, times_us, conversion.values, conversion.quality, values, flags
         )
-        reasons = {doubt.channel: doubt.reason for doubt in reversed(doubts)}
+        reasons = {(doubt.channel, doubt.quality): doubt.reason for doubt in reversed(doubts)}
         self._changes.note(block, reasons, raw.checked)
+        if self._scan.table.uncertainty:
+            self._uncertainty.update(block)
         return block
 
     def _borrow(self, name: str, times_us: NDArray[np.int64]) -> tuple[NDArray[np.float32], int]:

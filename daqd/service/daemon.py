@@ -16,6 +16,7 @@ from daqd.errors import DaqdError, UsageError
 from daqd.live import Live
 from daqd.meta import publish_meta
 from daqd.processing.alarms.board import AlarmBoard
+from daqd.processing.diagnostics.zone import set_under_test
 from daqd.service import lifecycle
 from daqd.service.control import serve_control
 from daqd.service.outlets import Outlets
@@ -165,6 +166,8 @@ class Daemon:
                 return await self._reload()
             case {"command": "ack", "name": str(name)}:
                 return self._acknowledge(name)
+            case {"command": "zonetest", "channel": str(name), "until_us": int() | None as end_us}:
+                return set_under_test(self._store, name, end_us)
             case {
                 "command": "record",
                 "kind": str(kind),

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from daqd.config.model import Config, Scan
+from daqd.config.model import Channel, Config, Scan
 from daqd.live import Live
 from daqd.processing.convert import Conversion, Converter
-from daqd.records import Memory, Reporter
+from daqd.records import Memory, Quality, Reporter
 from daqd_drivers.plan import RawBlock
 
 
@@ -22,6 +22,25 @@ class Setting:
     reporter: Reporter
     memory: Memory
     live: Live
+
+
+class Kept:
+    """A channel's state across restarts. It belongs to the probe, and is dropped with it."""
+
+    def __init__(self, setting: Setting, kind: str, channel: Channel) -> None:
+        self._memory, self._key = setting.memory, f"{kind}/{channel.name}"
+        sensor = channel.sensor and [channel.sensor.name, channel.sensor.letter]
+        self._wiring = [setting.scan.table.instrument, channel.input, sensor]
+
+    def recall(self) -> Any:
+        kept = self._memory.recall(self._key)
+        if kept and kept["wiring"] != self._wiring:
+            self.remember(None)
+            return None
+        return kept
+
+    def remember(self, state: dict[str, Any] | None) -> None:
+        self._memory.remember(self._key, state and {"wiring": self._wiring, **state})
 
 
 class LoopMeter(Protocol):
@@ -49,6 +68,7 @@ class Doubt:
     channel: int  # its index in the scan
     reason: str
     rows: NDArray[np.bool_] | None = None  # None for all
+    quality: Quality = Quality.SUSPECT  # or a worse one that the converter gave, and this explains
 
 
 class Diagnostic(Protocol):
