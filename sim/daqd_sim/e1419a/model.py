@@ -112,8 +112,8 @@ class E1419A(Device):
             "flash_writes": self.flash_writes,
         }
 
-    def catch_up(self) -> None:
-        if made := self.scanner.advance(self.now_s()):
+    def catch_up(self, until_s: float | None = None) -> None:
+        if made := self.scanner.advance(self.now_s() if until_s is None else until_s):
             self.notify()
             self.rig.swept(made)
 

@@ -86,6 +86,14 @@ def test_abort_may_cut_a_scan_short_and_init_empties_the_fifo(module):
     assert vxi.ask("STAT:OPER:COND?;:INIT;:DATA:FIFO:COUN?;:STAT:OPER:COND?") == "+0;+0;+16"
 
 
+def test_abort_keeps_and_counts_the_scans_that_ended_while_it_was_parsed(module):
+    vxi = counting(module, channels=range(100, 164))
+    moments_s = iter([vxi.time_s + 0.015])
+    vxi.device.now_s = lambda: next(moments_s, vxi.time_s + 0.045)
+    vxi.send("ABOR")
+    assert (vxi.state()["scans"], int(vxi.ask("DATA:FIFO:COUN?"))) == (4, 4 * 65)
+
+
 def test_the_cycle_sets_the_shortest_period(module):
     vxi = module()
     vxi.define(*range(100, 164), counter=True)

@@ -52,7 +52,9 @@ class TriggerCommands:
             raise ScpiError(-221, "Settings conflict; gain or current changed since *CAL?")
 
     def _abort(self) -> None:
-        self._scanner.abort(self._module.now_s())
+        now_s = self._module.now_s()
+        self._module.catch_up(now_s)  # so that at most one scan is unfinished
+        self._scanner.abort(now_s)
         self._module.notify()
 
     def _arm(self) -> None:
