@@ -62,7 +62,7 @@ def _starts_us(times_us: Integers, every_us: int, zone: Zone | None) -> Integers
     local_us = (times_us + offsets_us) // every_us * every_us
     # The clocks may have changed since the bin began.
     starts_us = local_us - zone.offsets_us(local_us - offsets_us)
-    return np.where(starts_us <= times_us, starts_us, local_us - offsets_us)
+    return np.asarray(np.where(starts_us <= times_us, starts_us, local_us - offsets_us))
 
 
 def _combined(parts: _Totals) -> _Totals:

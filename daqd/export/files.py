@@ -39,7 +39,7 @@ class Output:
 def choose_output(
     target: Path | None, format: str | None, excel: bool, decimal_comma: bool
 ) -> Output:
-    target = None if target == Path("-") else target
+    target = None if target in (Path("-"), Path("/dev/stdout")) else target
     suffix = target.suffix.lower() if target else ""
     if suffix in _NOT_WRITTEN:
         raise UsageError(f"daqd writes no {suffix} files: {_NOT_WRITTEN[suffix]}")

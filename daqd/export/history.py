@@ -69,7 +69,7 @@ def chosen_names(patterns: Sequence[str], channels: Iterable[Channel]) -> list[s
     try:
         return select(patterns, distinct.values())
     except ValueError as error:
-        raise UsageError(str(error)) from None
+        raise UsageError(f"that range has {error}") from None
 
 
 def choose(reader: Reader, request: Request) -> tuple[list[Layout], list[str] | None]:

@@ -1,6 +1,6 @@
 """The raw values of a layout, named after the channels that they were measured for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +31,13 @@ class _Source(NamedTuple):
     derived: bool
 
 
-def raw_view(layout: Layout, names: Sequence[str] | None) -> View:
+def raw_view(layout: Layout, names: Sequence[str] | None, taken: Set[str]) -> View:
+    """`taken` are the names of the series that it will stand beside."""
     sources = list(_sources(layout, names))
+    series: dict[str, Series] = {}
+    for (name, unit), column, _ in sources:
+        free = f"{name} {column + 1}" if name in taken or name in series else name
+        series[free] = Series(free, unit)
     columns = [source.column for source in sources]
     derived = [(at, source.column) for at, source in enumerate(sources) if source.derived]
     prepare = Converter((), layout)
@@ -42,14 +47,13 @@ def raw_view(layout: Layout, names: Sequence[str] | None) -> View:
         prepared = prepare(block.raw, block.flags).columns if derived else block.raw
         for at, index in derived:
             values[:, at], column = prepared[:, index], layout.columns[index]
-            if has_internal_junction(column):  # without its temperature, the EMF is a guess
-                lost = True if column.block is None else np.isnan(prepared[:, column.block])
-                values[lost, at] = np.nan
+            if has_internal_junction(column) and column.block is not None:
+                values[np.isnan(prepared[:, column.block]), at] = np.nan  # it would be a guess
         quality[np.isnan(values) & (quality <= Quality.SUSPECT)] = Quality.MISSING
         return values, quality
 
     notes = [] if layout.columns else ["imported history has no raw values, so its rows are empty"]
-    return View(tuple(source.series for source in sources), take, notes)
+    return View(tuple(series.values()), take, notes)
 
 
 def _sources(layout: Layout, names: Sequence[str] | None) -> Iterator[_Source]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from daqd.config.model import Config
+from daqd.config.model import Channel, Config
 from daqd.export.zones import Zone
 from daqd.records import Block
 from daqd.store.reader import EARLIEST_US, LATEST_US
@@ -74,3 +74,4 @@ class View:
     series: tuple[Series, ...]
     take: Callable[[Block], tuple[Numbers, NDArray[np.uint8]]]  # values and quality
     notes: Sequence[str] = ()  # what the user must know of these rows
+    converted: Sequence[Channel] = ()  # those that stand in for the stored channels, if any do

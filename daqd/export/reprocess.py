@@ -104,16 +104,15 @@ class _Job:
             quality = np.full(shape, Quality.MISSING, np.uint8)
             flags = block.flags.copy()
             for index, junction in guessed:
-                flags[True if junction is None else np.isnan(block.raw[:, junction]), index] |= (
-                    DOUBTED
-                )
+                if junction is not None:
+                    flags[np.isnan(block.raw[:, junction]), index] |= DOUBTED
             result = convert(block.raw, flags)
             values[:, places] = result.values[:, sources]
             quality[:, places] = result.quality[:, sources]
             return values, quality
 
         series = tuple(Series(channel.name, channel.unit) for channel in self._wanted)
-        return View(series, take, list(self._notes(whole)))
+        return View(series, take, list(self._notes(whole)), self._served)
 
     def _rests_on_block(self, channel: Channel, column: Column) -> bool:
         """The firmware's own junction cancels only if the channel is converted as it was then."""
@@ -125,7 +124,7 @@ class _Job:
     def _notes(self, whole: bool) -> Iterator[str]:
         refused = {c.name: self.refused[c.name] for c in self._wanted if c.name in self.refused}
         for who, why in _by_reason(refused):
-            yield f"{who} cannot be reprocessed, and left empty: {why}"
+            yield f"left empty, as the stored raw values cannot serve {who}: {why}"
         if whole and self._dropped:
             yield f"stored, but not in this config and so left out: {', '.join(self._dropped)}"
         for name in self._layout.borrowed:

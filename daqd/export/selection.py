@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from daqd.errors import UsageError
 from daqd.export.bins import STATISTICS, binned
 from daqd.export.history import choose
 from daqd.export.raw import raw_view
-from daqd.export.readings import VALUES, Readings, Request, Series, View
+from daqd.export.readings import UNCERTAINTY, VALUES, Readings, Request, Series, View
 from daqd.export.reprocess import reprocessed_views
+from daqd.export.uncertain import Uncertainties
 from daqd.export.zones import iso_times
 from daqd.records import Block, Layout, Quality
 from daqd.store.reader import Reader
@@ -38,14 +39,19 @@ class Selection:
         place = {name: at for at, name in enumerate(names or ())}
         self.series = tuple(sorted(found, key=lambda one: place.get(one.name, len(place))))
         units = Counter(one.name for one in self.series)
-        self.changed_unit = {name for name, count in units.items() if count > 1}
+        self._changed_unit = {name for name, count in units.items() if count > 1}
         self.counters = ("seq", "count") if request.every_us else ("seq",)
-        self.numbers = STATISTICS if request.every_us else (VALUES,)
-        self._spans_us: dict[Layout, tuple[int, int]] = {}
+        self.numbers: Sequence[str] = STATISTICS if request.every_us else (VALUES,)
+        self._uncertainties: dict[Layout, Uncertainties] = {}
+        if request.uncertainty:
+            self.numbers, state = (VALUES, UNCERTAINTY), reader.state()
+            for layout, (view,) in self._views.items():
+                self._uncertainties[layout] = Uncertainties(layout, view, state)
+        self._spells: list[tuple[Layout, int, int]] = []  # each with its first and last time
         self._suspect: Counter[str] = Counter()
 
     def title(self, series: Series) -> str:
-        changed = series.name in self.changed_unit
+        changed = series.name in self._changed_unit
         return f"{series.name}[{series.unit}]" if changed else series.name
 
     def readings(self) -> Iterator[Readings]:
@@ -64,8 +70,9 @@ class Selection:
             most = max(1, _VALUES_PER_RUN // max(len(self.series), len(layout.channels), 8))
             run, rows = [], 0
             for block in alike:
-                for start in range(0, len(block), most):
-                    run.append(block.rows(start, start + most))
+                count = min(len(block), self._last_seq + 1 - block.first_seq)
+                for start in range(0, count, most):
+                    run.append(block.rows(start, min(start + most, count)))
                     if (rows := rows + len(run[-1])) >= most:
                         yield run
                         run, rows = [], 0
@@ -84,30 +91,24 @@ class Selection:
                 self._suspect[one.name] += count
             if self.request.good_only:
                 values[suspect] = np.nan
-        first_us, _ = self._spans_us.get(block.layout, (int(block.times_us[0]), 0))
-        self._spans_us[block.layout] = first_us, int(block.times_us[-1])
+        continues = self._spells and self._spells[-1][0] is block.layout
+        first_us = self._spells.pop()[1] if continues else int(block.times_us[0])
+        self._spells.append((block.layout, first_us, int(block.times_us[-1])))
         self.rows_read += len(block)
         seq = np.concatenate([np.arange(part.first_seq, part.last_seq + 1) for part in blocks])
-        return Readings(series, block.times_us, {"seq": seq}, {VALUES: values}, quality)
+        numbers = {VALUES: values}
+        if uncertainties := self._uncertainties.get(block.layout):
+            numbers[UNCERTAINTY] = uncertainties.take(block, values)
+        return Readings(series, block.times_us, {"seq": seq}, numbers, quality)
 
     def notes(self, quality_shown: bool) -> Iterator[str]:
         """About the rows that have been read so far."""
         if not self.rows_read:
             yield self._why_empty()
-        layouts_of: dict[str, list[Layout]] = {}
-        for layout in self._spans_us:
-            for view in self._views[layout]:
-                units = [
-                    f'the unit of {one.name} changed: it is "{one.unit}"'
-                    for one in view.series
-                    if one.name in self.changed_unit
-                ]
-                for note in (*view.notes, *units):
-                    layouts_of.setdefault(note, []).append(layout)
-        for note, layouts in layouts_of.items():
-            spans_us = [self._spans_us[layout] for layout in layouts]
-            everywhere = len(set(layouts)) == len(self._spans_us)
-            yield note if everywhere else f"{note} ({self._span(np.ravel(spans_us).tolist())})"
+        own = {layout: list(self._notes_on(layout)) for layout, _, _ in self._spells}
+        for note in dict.fromkeys(itertools.chain(*own.values())):
+            holds = {layout for layout in own if note in own[layout]}
+            yield note if len(holds) == len(own) else f"{note} ({self._when(holds)})"
         if suspect := +self._suspect:
             counts = ", ".join(f"{name} {count:,}" for name, count in suspect.items())
             if self.request.good_only:
@@ -117,6 +118,22 @@ class Selection:
                     f"suspect values are included: {counts}. "
                     "Mark them with --quality, or leave them out with --good-only"
                 )
+
+    def _notes_on(self, layout: Layout) -> Iterator[str]:
+        for view in self._views[layout]:
+            yield from view.notes
+            for one in view.series:
+                if one.name in self._changed_unit:
+                    yield f'the unit of {one.name} changed: it is "{one.unit}"'
+        if layout in self._uncertainties:
+            yield from self._uncertainties[layout].notes()
+
+    def _when(self, layouts: Set[Layout]) -> str:
+        return "; ".join(
+            self._span([time_us for spell in spells for time_us in spell[1:]])
+            for held, spells in itertools.groupby(self._spells, lambda spell: spell[0] in layouts)
+            if held
+        )
 
     def _why_empty(self) -> str:
         if stored_us := self._reader.time_range(self.scan):
@@ -137,7 +154,8 @@ def _views(
     if request.raw:
         if layouts and not any(layout.columns for layout in layouts):
             raise UsageError(f"{layouts[0].scan} is imported history, which has no raw values")
-        kinds.append([raw_view(layout, names) for layout in layouts])
+        taken = {one.name for views in kinds for view in views for one in view.series}
+        kinds.append([raw_view(layout, names, taken) for layout in layouts])
     kinds = kinds or [[_stored_view(layout, names) for layout in layouts]]
     return {layout: views for layout, *views in zip(layouts, *kinds, strict=True)}
 

@@ -61,7 +61,8 @@ def scan_table(selection: Selection) -> Table:
         run = run.widened(series)
         counters = np.column_stack([run.counters[key] for key in selection.counters])
         numbers = np.stack([run.numbers[key] for key in selection.numbers], axis=2)
-        return run.times_us, [counters, numbers.reshape(len(run), -1), run.quality][: len(groups)]
+        arrays: list[NDArray[Any]] = [counters, numbers.reshape(len(run), -1), run.quality]
+        return run.times_us, arrays[: len(groups)]
 
     periods_s = [layout.period_s for layout in selection.layouts]
     steps_s = [request.every_us / 1e6] if request.every_us else periods_s

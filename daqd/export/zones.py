@@ -32,8 +32,8 @@ def iso_times(times_us: NDArray[np.int64], zone: Zone | None) -> NDArray[np.byte
         return np.strings.add(_plain(times_us, "us"), b"Z")
     offsets_us = zone.offsets_us(times_us)
     minutes, which = np.unique(offsets_us // 60_000_000, return_inverse=True)
-    suffixes = [b"%s%02d:%02d" % (b"-" if m < 0 else b"+", *divmod(abs(m), 60)) for m in minutes]
-    return np.strings.add(_plain(times_us + offsets_us, "us"), np.array(suffixes)[which])
+    suffixes = [f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in minutes]
+    return np.strings.add(_plain(times_us + offsets_us, "us"), np.array(suffixes, "S")[which])
 
 
 def spreadsheet_times(

@@ -6,9 +6,10 @@ import json
 from dataclasses import dataclass
 
 import numpy as np
+import typer
 from typer.testing import CliRunner
 
-from daqd.cli import build_app
+from daqd.cli.commands.export import command
 from daqd.config.load import load_config
 from daqd.errors import DaqdError
 from daqd.processing.convert import Converter
@@ -18,7 +19,8 @@ from tests.support.site import time_us
 
 T0 = time_us("2026-12-01T12:00:00Z")
 RACK = '[instruments.rack]\ndriver = "34970a"\nresource = "ASRL/dev/null::INSTR"\n'
-_APP = build_app()
+_APP = typer.Typer(add_completion=False)
+_APP.command()(command)
 
 
 def oven(channels, keys=""):
@@ -82,7 +84,7 @@ class Lab:
                 archive.add_block(Block(layout, times_us.astype(np.int64), values, *arrays))
 
     def export(self, *arguments):
-        line = ["export", "-c", str(self.config), *map(str, arguments)]
+        line = ["-c", str(self.config), *map(str, arguments)]
         done = CliRunner().invoke(_APP, line, catch_exceptions=False)
         assert done.exit_code == 0, done.stderr
         return Exported(done.stdout_bytes, done.stderr)
