@@ -16,6 +16,7 @@ from daqd_drivers.plan import Flag, Input
 _LATE_SHARE = 0.5
 _LATE_SHARE_ON_CONNECT = 0.1
 _LATEST_S = 60.0
+_SUSPENDED = "suspend", "the PC was suspended"
 
 
 class GridPacer:
@@ -82,7 +83,7 @@ class GridPacer:
 
     def _why_late(self, slot_us: int) -> tuple[str, str]:
         if self._clock.resumed_s * 1e6 + self._offset_us > slot_us:
-            return "suspend", "the PC was suspended"
+            return _SUSPENDED
         if self._last_scan:
             return (
                 "late",
@@ -100,6 +101,10 @@ class GridPacer:
         self._next_us[track] += track.ledger.period_us
         self._last_scan = plan.name
         raw = self._driver.scan(plan, check)
+        self._clock.offset_us()
+        if self._clock.resumed_s > now_s:  # some readings may be hours later than the row's time
+            track.ledger.because(*_SUSPENDED)
+            return
         if check:  # an open sensor is checked on every scan, so that it comes back once mended
             self._checked_s[track] = -math.inf if (raw.flags & Flag.OPEN).any() else now_s
         meter = _Meter(self, self._driver) if isinstance(self._driver, MeasuresLoops) else None

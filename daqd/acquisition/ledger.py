@@ -33,6 +33,7 @@ class Ledger:
         self.reason: Reason | None = None
         # Downtime that cannot be counted until the clock is right: its ends, and why.
         self._unplaced: tuple[int, int, Reason] | None = None
+        self._has_rows = False
 
     def resume(self, accounted_us: int | None, now_us: int, reason: Reason) -> None:
         """Carries on from an earlier run, where there was one."""
@@ -84,8 +85,9 @@ class Ledger:
         if self.accounted_us is not None:
             by_time = round((first_us - self.accounted_us) / self.period_us) - 1
             self._miss(by_time if missed is None else missed)
-        if missed is not None:
+        if missed is not None and not self._has_rows:
             self._unplaced = None  # the instrument's own count spans the downtime
+        self._has_rows = True
         self.accounted_us, self.reason = last_us, None
 
     def _miss(self, count: int) -> None:

@@ -18,13 +18,17 @@ _LISTED_CHANGES = 6
 
 def record_start(config: Config, store: Store, reporter: Reporter) -> Reason:
     """Returns the reason for the slots that were missed since the last run."""
-    crashed = bool(store.recall(_RUNNING))
+    cause, how = "stop", "was stopped"
+    if store.file.ended_unstored:
+        cause, how = "store", "was stopped while its store could not be written"
+    elif store.recall(_RUNNING):
+        cause, how = "crash", "did not stop cleanly: it crashed or was killed, or the power failed"
     store.remember(_RUNNING, True)
     store.remember("site", config.site)
-    unclean = "did not stop cleanly: it crashed or was killed, or the power failed"
-    message = f"daqd {version('daqd')} started" + (f". The last run {unclean}" if crashed else "")
-    reporter.event("start", config.site, message, clean=not crashed)
-    return ("crash", f"daqd {unclean}") if crashed else ("stop", "daqd was stopped")
+    clean = cause == "stop"
+    message = f"daqd {version('daqd')} started" + ("" if clean else f". The last run {how}")
+    reporter.event("start", config.site, message, clean=clean)
+    return cause, f"daqd {how}"
 
 
 def record_stop(config: Config, memory: Memory, reporter: Reporter, why: str) -> None:

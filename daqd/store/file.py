@@ -55,6 +55,7 @@ class StoreFile:
         self._started_s = self._probed_s = clock.steady_s()
         self._lock = StoreLock(settings.path)
         self._note = SeqNote(self._lock)
+        self.ended_unstored = bool(self._lock.note.get("unstored"))  # of the last run
         try:
             self._start()
         except (sqlite3.Error, OSError, DaqdError) as error:
@@ -202,6 +203,8 @@ class StoreFile:
                 archive.set_state(key, value)
             if document := batch.state.get("config"):
                 archive.add_config(document)
+        if self._lock.note.get("unstored"):
+            self._lock.write_note(unstored=False)
         return last_seqs
 
     def _checked(self) -> Archive:
@@ -266,7 +269,9 @@ class StoreFile:
             return min(now_us, self._newest_us + round(up_s * 1e6))
         return now_us
 
-    def close(self) -> None:
+    def close(self, all_stored: bool) -> None:
+        if not all_stored:  # the store cannot say so itself
+            self._lock.write_note(unstored=True)
         self._note.settle(dict(self.positions))
         if self._archive:
             with contextlib.suppress(sqlite3.Error):

@@ -142,7 +142,7 @@ class Store:
                 if not retrying:  # one small commit may fit a disk that the backlog will not
                     self._recover()
                 self._closing.wait(began_s + _SHORTEST_COMMIT_S - time.monotonic())
-        self.file.close()
+        self.file.close(self._all_stored)
 
     def _maintain(self) -> None:
         for event in self.file.maintain():

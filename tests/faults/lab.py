@@ -21,29 +21,26 @@ class Lab:
     def start(self, clock=None):
         """In a thread, which spares the cost of starting Python."""
         self.daemon = Daemon(lambda: load_config(self.site.config), clock)
-        ready = threading.Event()
 
         async def run():
             self._loop = asyncio.get_running_loop()
-            running = asyncio.create_task(self.daemon.run())
-            await self.daemon.ready.wait()
-            ready.set()
-            await running
+            await self.daemon.run()
 
         self._thread = threading.Thread(target=asyncio.run, args=[run()], daemon=True)
         self._thread.start()
-        assert ready.wait(30)
+        wait_for(lambda: self.daemon.ready.is_set() or not self._thread.is_alive(), "the start")
+        assert self._thread.is_alive()
         return self
 
     def stop(self):
-        if thread := self._thread:
+        if (thread := self._thread) and thread.is_alive():
             self._thread = None
             self._loop.call_soon_threadsafe(self.daemon.stop, "the test is over")
             thread.join(30)
 
     def wait_status(self, accept, what):
         def accepted():
-            time.sleep(0.08)
+            time.sleep(0.08 + 0.01 * len(self.units))  # a status costs more with each
             return accept(status := self.site.status()) and status
 
         return wait_for(accepted, what, 60)

@@ -56,7 +56,7 @@ def test_the_link_may_break_at_any_command(kind, make_lab, simulator):
     waiting = set(lab.units)
 
     def all_struck():
-        time.sleep(0.1)
+        time.sleep(1)  # a patch of so large a bench is costly
         struck = {name for name, state in lab.patch().items() if state["link"] == "down"}
         lab.patch(**{name: {"link": "up"} for name in struck})
         waiting.difference_update(struck)
