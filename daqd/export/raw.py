@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from daqd.export.history import stored_channels, with_needs
 from daqd.export.readings import Numbers, Series, View
-from daqd.processing.convert import _QUALITY_OF as QUALITY_OF_FLAGS
+from daqd.processing.convert import QUALITY_OF_FLAGS
 from daqd.processing.convert import Converter
 from daqd.processing.junction import has_internal_junction
 from daqd.records import Block, Layout, Quality

@@ -31,7 +31,7 @@ _QUALITY_BY_FLAG = (
     (Flag.OVERLOAD, Quality.OVERLOAD),
     (Flag.DISTURBED | DOUBTED, Quality.SUSPECT),
 )
-_QUALITY_OF = np.array(
+QUALITY_OF_FLAGS = np.array(
     [next((q for flag, q in _QUALITY_BY_FLAG if n & int(flag)), Quality.GOOD) for n in range(256)],
     np.uint8,
 )
@@ -136,7 +136,7 @@ class Converter:
                 np.full(len(raw), np.nan) if column.block is None else columns[:, column.block]
             )
             columns[:, i] = rebuilt_volts(column, columns[:, i], block_c)
-        return columns, _QUALITY_OF[flags] if flags.any() else flags
+        return columns, QUALITY_OF_FLAGS[flags] if flags.any() else flags
 
     def _measure(
         self, group: _Group, column_quality: Codes, exact: Floats, out: Conversion

@@ -26,21 +26,20 @@ class Recorder:
 
     def attach(self, store: Store) -> None:
         """Opening the store can itself make events, which wait for this."""
-        self._store = store
+        self._store, store.on_own_event = store, self._announce
         for event in self._early:
             store.add_event(event)
 
     def event(self, kind: str, source: str, message: str, **details: Any) -> None:
         event = Event(self._clock.now_us(), kind, source, message, details)
         (self._store.add_event if self._store else self._early.append)(event)
-        self._announce(event, message)
+        self._announce(event)
 
     def gap(self, gap: Gap, accounted_us: int) -> None:
         assert self._store
         event = gap.event(self._clock.now_us())
         self._store.add_gap(gap, event, accounted_us)
-        self._live.missed[gap.scan] = self._live.missed.get(gap.scan, 0) + gap.count
-        self._announce(event, f"{gap.count} scan{'s' * (gap.count > 1)} missed: {gap.reason}")
+        self._announce(event)
 
     def health(self, part: str, ok: bool, message: str) -> bool:
         now_us = self._clock.now_us()
@@ -49,8 +48,11 @@ class Recorder:
             self._live.health[part] = Health(ok, message, old.since_us if old.ok == ok else now_us)
         return old.ok != ok
 
-    def _announce(self, event: Event, text: str) -> None:
-        details = event.details
+    def _announce(self, event: Event) -> None:
+        text, details, missed = event.message, event.details, self._live.missed
+        if event.kind == "gap":
+            missed[event.source] = missed.get(event.source, 0) + details["count"]
+            text = f"{details['count']} scan{'s' * (details['count'] > 1)} missed: {text}"
         well = details.get("quality") == "good" or details.get("state") == "clear"
         write = log.info if event.kind in _ROUTINE or well else log.warning
         write(text.replace("\n", " "), kind=event.kind, source=event.source)
