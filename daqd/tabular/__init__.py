@@ -5,12 +5,13 @@ numbers under it, and `points` picks the temperatures and signals out of such a 
 """
 
 from daqd.tabular.numbers import decimal_mark, is_number, parse_number
-from daqd.tabular.rows import Row, Sheet, TabularError, read_sheet
+from daqd.tabular.rows import Row, Sheet, TabularError, UnendedRow, read_sheet
 
 __all__ = [
     "Row",
     "Sheet",
     "TabularError",
+    "UnendedRow",
     "decimal_mark",
     "is_number",
     "parse_number",

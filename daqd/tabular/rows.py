@@ -1,20 +1,24 @@
 """From a file's bytes to rows of text cells, each with its line number."""
 
+import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from daqd.errors import UsageError
-from daqd.text import decode
+from daqd.text import CodePageError, find_encoding
 
 SPACES = " "  # as a delimiter: any run of white space
 _DELIMITERS = "\t;|,"  # the comma comes last, as it may be a decimal mark
 _SAMPLE_LINES = 500
+_SAMPLE_BYTES = 1 << 16
+_DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _SPACED_NUMBERS = re.compile(r"(?:[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?(?:[ \t]+|$)){2,}")
 _WORD_WITH_UNIT = re.compile(r"\S+(?:\s+[(\[][^)\]]*[)\]])?")
@@ -32,65 +36,111 @@ class Row(NamedTuple):
     cells: list[str]  # trimmed, and without the empty ones that pad the end
 
 
+class UnendedRow(Row):
+    """The file stops in this row's last cell, which may therefore be cut short."""
+
+
 @dataclass(frozen=True)
 class Sheet:
+    """It is read from the disk on each pass, so it may be of any size."""
+
     source: str
-    text: str
+    open: Callable[[], BinaryIO]
+    encoding: str
     delimiter: str
+    guessed: bool = False  # the encoding is a guess, so letters outside ASCII may be wrong
 
     def rows(self) -> Iterator[Row]:
         """Every row that is not blank, in order. Each call starts again."""
-        for line, raw in self._split():
+        for line, raw, ended in self._split():
             cells = [cell.strip().strip("\u200b\ufeff") for cell in raw]
+            kind = Row if ended or not (cells and cells[-1]) else UnendedRow
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield Row(line, cells)
+                yield kind(line, cells)
 
-    def _split(self) -> Iterator[tuple[int, list[str]]]:
-        lines = io.StringIO(self.text)
+    def lines(self) -> Iterator[str]:
+        with io.TextIOWrapper(self.open(), self.encoding, "replace") as file:
+            for line in file:
+                # Files that were joined have marks in mid-text; a cut one may end in debris.
+                yield line.lstrip("\ufeff").rstrip("\x1a\0\ufffd")
+
+    def _split(self) -> Iterator[tuple[int, list[str], bool]]:
         if self.delimiter == SPACES:
-            yield from enumerate(map(_WORD_WITH_UNIT.findall, lines), 1)
+            for line, text in enumerate(self.lines(), 1):
+                yield line, _WORD_WITH_UNIT.findall(text), text.endswith("\n")
             return
-        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
-        line, unclosed = 1, self.text.count('"') % 2
+        ended, exhausted = True, False
+
+        def feed() -> Iterator[str]:
+            nonlocal ended, exhausted
+            for text in self.lines():
+                ended = text.endswith("\n")
+                yield "" if _DECLARED.match(text) else text
+            exhausted = True
+
+        reader = csv.reader(feed(), delimiter=self.delimiter, skipinitialspace=True)
+        line = 1
         try:
             for cells in reader:
                 # A quote that is never closed takes in the rest of the file as one cell.
-                if reader.line_num > line and lines.tell() == len(self.text) and unclosed:
+                if exhausted and reader.line_num > line:
                     raise TabularError(self.source, "a quote is opened and never closed", line)
-                yield line, cells
+                yield line, cells, ended
                 line = reader.line_num + 1
         except csv.Error as error:
             raise TabularError(self.source, f"{error}: is a quote left open?", line) from None
 
 
-def read_sheet(path: Path, *, any_code_page: bool = False) -> Sheet:
+def read_sheet(
+    path: Path,
+    *,
+    encoding: str | None = None,
+    any_code_page: bool = False,
+    recognise: Callable[[bytes], str | None] = lambda head: None,
+) -> Sheet:
     """With `any_code_page`, text in an unknown code page is read, with its accents garbled.
 
-    That suits a file of which only the numbers matter.
+    That suits a file of which only the numbers matter. `recognise` may tell the code page first,
+    from the words at the head of the file.
     """
     try:
-        data = path.read_bytes()
+        open_file = _opener(path)
     except OSError as error:
         raise TabularError(path, f"cannot be read: {error.strerror}") from None
     except ValueError as error:
         raise TabularError(repr(str(path)), f"cannot be read: {error}") from None
-    if data.startswith(_WORKBOOK_MARKS):
-        raise TabularError(path, "is a workbook: save the sheet as CSV")
+    guessed = False
+    with open_file() as file:
+        if (head := file.read(_SAMPLE_BYTES)).startswith(_WORKBOOK_MARKS):
+            raise TabularError(path, "is a workbook: save the sheet as CSV")
+        file.seek(0)
+        try:
+            encoding = encoding or find_encoding(file, may_be_cut=True)
+        except ValueError as error:
+            if not (any_code_page and isinstance(error, CodePageError)) or b"\0" in head:
+                raise TabularError(path, str(error)) from None
+            marked = "utf-8" if head.startswith(codecs.BOM_UTF8) else None
+            encoding = marked or recognise(head)
+            guessed, encoding = encoding == marked, encoding or "cp1252"
+    sheet = Sheet(str(path), open_file, encoding, ",", guessed)
     try:
-        text = decode(data)
-    except ValueError as error:
-        if not any_code_page or b"\0" in data:
-            raise TabularError(path, str(error)) from None
-        text = decode(data.removeprefix(b"\xef\xbb\xbf").decode("cp1252", "replace").encode())
-    if declared := re.match(r'"?sep=(.)"?[^\n]*', text, re.IGNORECASE):
-        return Sheet(str(path), text[declared.end() :], declared[1])
-    return Sheet(str(path), text, _delimiter(text))
+        sample = "".join(islice(sheet.lines(), _SAMPLE_LINES))
+    except (LookupError, UnicodeError):
+        raise TabularError(path, f'cannot be read in the encoding "{encoding}"') from None
+    declared = _DECLARED.match(sample)
+    return replace(sheet, delimiter=declared[1] if declared else _delimiter(sample))
 
 
-def _delimiter(text: str) -> str:
-    sample = "".join(islice(io.StringIO(text), _SAMPLE_LINES))
+def _opener(path: Path) -> Callable[[], BinaryIO]:
+    with path.open("rb") as file:
+        if not file.seekable():  # a pipe can be read only once
+            return partial(io.BytesIO, file.read())
+    return lambda: path.open("rb")
+
+
+def _delimiter(sample: str) -> str:
     lines = [line.strip() for line in re.sub(r'"[^"]*"', "x", sample).split("\n")]
     lines = [line for line in lines if not line.startswith("#")]
     counts = {mark: sum(mark in line for line in lines) for mark in _DELIMITERS}

@@ -1,0 +1,59 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from daqd.cli.options import ConfigPath
+
+
+def _option(name: str, metavar: str, help: str) -> object:
+    return typer.Option(name, metavar=metavar, help=help)
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A channel list or an export.")],
+    config: ConfigPath = None,
+    zone: Annotated[
+        str | None,
+        _option("--tz", "ZONE", "Of the logger's clock: Europe/Berlin, local, UTC or +01:00."),
+    ] = None,
+    dates: Annotated[
+        str | None, _option("--dates", "dmy|mdy|ymd", "Where the file does not prove the order.")
+    ] = None,
+    start: Annotated[
+        str | None, _option("--start", "T", "When the run began, if its times are elapsed ones.")
+    ] = None,
+    instrument: Annotated[
+        str | None, _option("--instrument", "NAME", "Which of the config's instruments it was.")
+    ] = None,
+    decimal: Annotated[
+        str | None, _option("--decimal", ".|,", "The decimal mark, where that is in doubt.")
+    ] = None,
+    encoding: Annotated[
+        str | None, _option("--encoding", "NAME", "The code page, such as cp1250.")
+    ] = None,
+) -> None:
+    """Turn a channel list (CSV) into a config, or a BenchLink export into a config and history.
+
+    The config is written if it is absent, and never overwritten. Importing twice adds nothing.
+
+    Example: daqd import run7.csv -c furnace.toml --tz Europe/Berlin --dates dmy
+    """
+    from daqd.config.file import find_config
+    from daqd.errors import UsageError
+    from daqd.onboarding.draft import printable
+    from daqd.onboarding.importing import import_file
+    from daqd.onboarding.logfile import Hints
+    from daqd.onboarding.stamps import ORDERS
+
+    dates = dates and dates.lower()
+    if dates not in (None, *ORDERS):
+        raise UsageError(f"--dates takes one of {', '.join(ORDERS)}")
+    if decimal not in (None, ".", ","):
+        raise UsageError('--decimal takes "." or ","')
+    try:
+        path = find_config(config)
+    except UsageError:
+        path = Path("daqd.toml")
+    hints = Hints(zone, dates, decimal, encoding, start, instrument)
+    import_file(file, path, hints, lambda message: typer.echo(printable(message), err=True))

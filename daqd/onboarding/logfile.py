@@ -1,0 +1,120 @@
+"""A whole export, read and checked before anything is written. It waits in a temporary file."""
+
+import contextlib
+import pickle
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby, islice
+from typing import IO, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from daqd.errors import UsageError
+from daqd.onboarding.dates import Evidence, settle_orders
+from daqd.onboarding.runs import Reading, Run, RunReader
+from daqd.onboarding.stamps import DAY_US, parse_stamp
+from daqd.onboarding.zones import WallClock, read_zone
+from daqd.tabular import Sheet, TabularError
+
+_CHUNK_ROWS = 512
+_USUAL_PERIOD_US = 10e6
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user says of a file, where the file does not."""
+
+    zone: str | None = None
+    dates: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    start: str | None = None
+    instrument: str | None = None
+
+
+class Chunk(NamedTuple):
+    run: Run
+    period_s: float
+    times_us: NDArray[np.int64]
+    values: NDArray[np.float64]  # inf for an overload, NaN where there is none
+    fresh: bool  # the first of its run, or of a stretch that may repeat earlier ones
+
+
+class LogFile:
+    def __init__(self, sheet: Sheet, hints: Hints, spool: IO[bytes]) -> None:
+        self._source, self._spool = sheet.source, spool
+        self._zone = None if hints.zone is None else read_zone(hints.zone)
+        start = hints.start and (parse_stamp(hints.start) or parse_stamp(f"{hints.start} 0:00"))
+        if hints.start is not None and not start:
+            raise UsageError(f'--start "{hints.start}" is not like "2026-12-01 14:00:00"')
+        reader = RunReader(sheet, hints.decimal, start or None)
+        self._evidence: list[Evidence] = []
+        needs_zone = self._spool_readings(reader)
+        if not self._evidence:
+            raise TabularError(self._source, "has no complete row of readings")
+        self._orders, question = settle_orders(self._source, self._evidence, hints.dates)
+        questions = [question] if question else []
+        if needs_zone and hints.zone is None:
+            questions.append(
+                "its times carry no zone: give that of the logger's clock, as in "
+                "--tz Europe/Berlin, --tz local or --tz UTC"
+            )
+        if questions:
+            raise TabularError(self._source, "; and ".join(questions))
+        self.notes = list(reader.notes)
+        self.runs = [evidence.run for evidence in self._evidence]
+        known = [period_us for each in self._evidence if (period_us := each.period_us)]
+        daily = any(len(each.dates) > 2 for each in self._evidence)
+        self._period_us = known[-1] if known else DAY_US if daily else _USUAL_PERIOD_US
+        self.period_s = _tidy_s(self._period_us)
+        self.scans = sum(len(chunk.times_us) for chunk in self.chunks())  # checks every time
+
+    def _spool_readings(self, reader: RunReader) -> bool:
+        needs_zone = False
+        for _, pairs in groupby(reader.readings(), lambda pair: pair[0].line):
+            evidence = None
+            while batch := list(islice(pairs, _CHUNK_ROWS)):
+                if evidence is None:
+                    self._evidence.append(evidence := Evidence(batch[0][0]))
+                for _, reading in batch:
+                    evidence.add(reading)
+                    needs_zone |= reading.stamp.offset_us is None
+                pickle.dump([reading for _, reading in batch], self._spool)
+            pickle.dump([], self._spool)
+        return needs_zone
+
+    def _next_run(self) -> Iterator[Reading]:
+        while batch := pickle.load(self._spool):
+            yield from batch
+
+    def chunks(self) -> Iterator[Chunk]:
+        self._spool.seek(0)
+        for evidence, order in zip(self._evidence, self._orders, strict=True):
+            period_us = evidence.period_us or self._period_us
+            timed = WallClock(self._source, self._zone, order, period_us).timed(self._next_run())
+            last_us = None
+            while batch := list(islice(timed, _CHUNK_ROWS)):
+                times_us = np.array([time_us for time_us, _ in batch], np.int64)
+                values = np.array([reading.values for _, reading in batch])
+                backs = np.flatnonzero(np.diff(times_us) < 0) + 1
+                for part_us, part in zip(
+                    np.split(times_us, backs), np.split(values, backs), strict=True
+                ):
+                    went_back = last_us is not None and part_us[0] < last_us
+                    fresh = last_us is None or (went_back and evidence.run.titles.number is None)
+                    yield Chunk(evidence.run, _tidy_s(period_us), part_us, part, bool(fresh))
+                    last_us = part_us[-1]
+
+
+def _tidy_s(period_us: float) -> float:
+    """Without the jitter of the logger's stamps."""
+    seconds = period_us / 1e6
+    return float(round(seconds)) if seconds >= 10 else max(0.001, float(f"{seconds:.2g}"))
+
+
+@contextlib.contextmanager
+def read_log(sheet: Sheet, hints: Hints) -> Iterator[LogFile]:
+    with tempfile.TemporaryFile() as spool:
+        yield LogFile(sheet, hints, spool)

@@ -1,0 +1,246 @@
+"""The rows of an export as readings, run by run. Their times are still as they were written."""
+
+import math
+import re
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, groupby, islice
+from typing import NamedTuple
+
+from daqd.onboarding.header import Header, is_setup, read_header
+from daqd.onboarding.stamps import DATE, Stamp, parse_elapsed_us, parse_stamp
+from daqd.onboarding.titles import Titles, could_be_titles, read_titles
+from daqd.tabular import Row, Sheet, TabularError, UnendedRow, decimal_mark, is_number, parse_number
+
+OVERLOAD, MISSING = math.inf, math.nan
+_SCPI_INFINITY, _SCPI_NAN = 9e37, 9.905e37  # just under 9.9e37 and 9.91e37
+_OVERLOAD_WORD = re.compile(r"[-+]?(ovld|overload|over|ol|open|inf(inity)?|∞)", re.IGNORECASE)
+_MISSING_WORD = re.compile(r"[-–—]*|nan|#?n/?[av]|null|none", re.IGNORECASE)
+_HEADER_ROWS = 2000
+_SAMPLE_ROWS = 200
+_FIRST_ELAPSED_US = 60 * 10**6
+_OTHER_SEPARATOR = re.compile(r"\d[/.-]\d+[/.-]\d.*\d:\d\d.*[\t;,].*[\t;,]")
+
+
+@dataclass(frozen=True)
+class Run:
+    """Scans whose numbers rise, under one row of titles."""
+
+    line: int
+    header: Header
+    titles: Titles
+
+
+class Reading(NamedTuple):
+    line: int
+    place: int  # its scan number, or else its count within the run
+    number: int | None
+    stamp: Stamp
+    elapsed_us: int  # since `stamp`
+    values: list[float]
+
+    def scans_after(self, other: "Reading") -> int:
+        return self.place - other.place
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    header: Header
+    titles: Titles
+
+
+def is_export(sheet: Sheet) -> bool:
+    """Whether readings with times follow a row of titles, near the top."""
+    previous = None
+    for row in islice(sheet.rows(), _HEADER_ROWS):
+        if previous and _is_data(row) and could_be_titles(previous) and not is_setup(row):
+            numbers = sum(map(is_number, row.cells))
+            if numbers >= len(list(filter(None, row.cells))) - 2 or _has_stamp(row):
+                return True
+        previous = row
+    return False
+
+
+def has_times(sheet: Sheet) -> bool:
+    return any(_is_data(row) and _has_stamp(row) for row in islice(sheet.rows(), _HEADER_ROWS))
+
+
+def _has_stamp(row: Row) -> bool:
+    return any(map(parse_stamp, row.cells[:4]))
+
+
+def _is_data(row: Row) -> bool:
+    lead = row.cells[0] or next(filter(None, row.cells))
+    if (
+        lead.isdecimal()
+        or DATE.match(lead)
+        or is_number(lead)
+        or parse_elapsed_us(lead) is not None
+    ):
+        return len(row.cells) > 1 or lead.isdecimal() or isinstance(row, UnendedRow)
+    return _has_stamp(row) and is_number(row.cells[-1]) and len(row.cells) > 2
+
+
+class RunReader:
+    def __init__(self, sheet: Sheet, decimal: str | None, start: Stamp | None) -> None:
+        self._sheet, self._decimal, self._start = sheet, decimal, start
+        self.notes: dict[str, None] = {}  # what was passed over or assumed, in order
+
+    def readings(self) -> Iterator[tuple[Run, Reading]]:
+        for table, tagged in groupby(self._tables(), lambda pair: pair[0]):
+            yield from self._read_table(table, (row for _, row in tagged))
+
+    def _refuse(self, message: str, row: Row) -> TabularError:
+        return TabularError(self._sheet.source, message, row.line)
+
+    def _tables(self) -> Iterator[tuple[_Table, Row]]:
+        above: deque[Row] = deque(maxlen=_HEADER_ROWS)
+        table = None
+        for row in self._sheet.rows():
+            if len(row.cells) == 1 and _OTHER_SEPARATOR.search(row.cells[0]) and table:
+                raise self._refuse("has another separator: import each run from its own file", row)
+            if not _is_data(row) or ((above or not table) and is_setup(row)):
+                above.append(row)
+                continue
+            if above and could_be_titles(above[-1]):
+                if isinstance(row, UnendedRow) and table and len(row.cells) < 3:
+                    break
+                titles = read_titles(self._sheet.source, above.pop(), row)
+                table = _Table(read_header(above), titles)
+                for title in titles.unused:
+                    self.notes[f'column "{title}" names no input, and was left out'] = None
+            elif table is None:
+                if _has_stamp(row):
+                    raise self._refuse("has readings, but no titles with inputs above it", row)
+                continue
+            elif above:
+                if not _has_stamp(row) and any(map(is_setup, above)):
+                    continue
+                self._pass_over(above)
+            above.clear()
+            yield table, row
+        self._pass_over(above)
+
+    def _pass_over(self, rows: deque[Row]) -> None:
+        if any(map(is_setup, rows)) and any(map(could_be_titles, rows)):
+            self.notes[f"the run at line {rows[0].line} has no readings"] = None
+        elif rows and len(self.notes) < 20:
+            self.notes[f"line {rows[0].line} holds no readings, and was passed over"] = None
+
+    def _read_table(self, table: _Table, rows: Iterator[Row]) -> Iterator[tuple[Run, Reading]]:
+        titles, sample = table.titles, list(islice(rows, _SAMPLE_ROWS))
+        decimal = self._decimal or decimal_mark(
+            self._sheet,
+            (Row(row.line, self._cells(row, titles)) for row in sample),
+            'give --decimal "." or --decimal ","',
+        )
+        run, last = None, None
+        recent: deque[Row] = deque(maxlen=_SAMPLE_ROWS)
+        for count, row in enumerate(chain(sample, rows)):
+            if len(row.cells) > titles.width and any(map(is_number, row.cells[titles.width :])):
+                hint = ". Is the comma a decimal mark too?" * (self._sheet.delimiter == ",")
+                raise self._refuse(
+                    f"has {len(row.cells)} cells for {titles.width} titles{hint}", row
+                )
+            if isinstance(row, UnendedRow) and _looks_cut(row, titles, recent):
+                row = Row(row.line, row.cells[:-1])
+                self.notes[f"line {row.line} is cut short: its last cell was left out"] = None
+                if len(row.cells) <= max(titles.time):
+                    return
+            if recent and row.cells == recent[-1].cells:
+                continue
+            reading = self._reading(table, row, count, decimal)
+            if run is None or last is None or _begins_again(last, reading):
+                if titles.elapsed_unit_us:
+                    self._check_elapsed(titles, row, reading, again=run is not None)
+                run = Run(row.line, table.header, titles)
+            recent.append(row)
+            yield run, (last := reading)
+
+    def _check_elapsed(self, titles: Titles, row: Row, first: Reading, again: bool) -> None:
+        if again:
+            raise self._refuse("begins a run with no start time: import it by itself", row)
+        if first.elapsed_us > _FIRST_ELAPSED_US and not (titles.says_elapsed or self._start):
+            fault = f'"{titles.time_text(row)}" has no date, and is no time since the start either'
+            raise self._refuse(fault, row)
+        if not self._start:
+            note = "times count from the header's start, which may be a little off: see --start"
+            self.notes[note] = None
+
+    @staticmethod
+    def _cells(row: Row, titles: Titles) -> list[str]:
+        cells = row.cells + [""] * (titles.width - len(row.cells))
+        return [cells[column.at] for column in titles.columns]
+
+    def _reading(self, table: _Table, row: Row, count: int, decimal: str) -> Reading:
+        titles = table.titles
+        text, elapsed_us = titles.time_text(row), 0
+        if titles.elapsed_unit_us is None:
+            if (stamp := parse_stamp(text)) is None:
+                raise self._refuse(f'"{text}" is not a date and time', row)
+        else:
+            elapsed_us = self._elapsed_us(text, titles.elapsed_unit_us, decimal, row)
+            if (stamp := self._start or table.header.start) is None:
+                fault = 'has a time since the start: give --start, such as "2026-12-01 14:00:00"'
+                raise self._refuse(fault, row)
+        number = None
+        if titles.number is not None:
+            digits = re.sub(r"[\s,.']", "", "".join(row.cells[titles.number : titles.number + 1]))
+            if not digits.isdecimal():
+                raise self._refuse("has no scan number", row)
+            number = int(digits)
+        values = []
+        for column, cell in zip(titles.columns, self._cells(row, titles), strict=True):
+            try:
+                values.append(_value(cell, decimal))
+            except ValueError as error:
+                raise self._refuse(f'column "{column.title}": {error}', row) from None
+        place = count if number is None else number
+        return Reading(row.line, place, number, stamp, elapsed_us, values)
+
+    def _elapsed_us(self, text: str, unit_us: int, decimal: str, row: Row) -> int:
+        if (elapsed_us := parse_elapsed_us(text)) is not None:
+            return elapsed_us
+        try:
+            if 0 <= (elapsed := parse_number(text, decimal) * unit_us) < 1e15:
+                return round(elapsed)
+        except ValueError:
+            pass
+        raise self._refuse(f'"{text}" is not a time since the start', row)
+
+
+def _begins_again(last: Reading, reading: Reading) -> bool:
+    return reading.place <= last.place or reading.elapsed_us < last.elapsed_us
+
+
+def _looks_cut(row: Row, titles: Titles, earlier: deque[Row]) -> bool:
+    """A file that merely lacks its last line end has a last cell like those above it."""
+    at = len(row.cells) - 1
+    if at < titles.width - 1:
+        return True
+    lengths = [len(other.cells[at].lstrip("+-")) for other in earlier if len(other.cells) > at]
+    exponents = bool(earlier) and all("E" in other.cells[-1].upper() for other in earlier)
+    cell = row.cells[at].lstrip("+-").upper()
+    if ("E" in cell or exponents) and not re.search(r"E[-+]?\d\d", cell):
+        return True
+    return len(cell) < min(lengths, default=0)
+
+
+def _value(cell: str, decimal: str) -> float:
+    other = "," if decimal == "." else "."
+    try:
+        if other in cell or "_" in cell:
+            raise ValueError
+        value = float(cell.replace(",", "."))
+    except ValueError:
+        if _MISSING_WORD.fullmatch(cell):
+            return MISSING
+        if _OVERLOAD_WORD.fullmatch(cell):
+            return OVERLOAD
+        if other in cell and decimal not in cell and is_number(cell):
+            raise ValueError(f'"{cell}" has another decimal mark than the rows above') from None
+        value = parse_number(cell, decimal)
+    if abs(value) >= _SCPI_INFINITY:
+        return MISSING if _SCPI_NAN < value < 1e38 else OVERLOAD
+    return value

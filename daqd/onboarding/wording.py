@@ -1,0 +1,93 @@
+"""Sensors and units as people and other programs spell them, in several languages."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from typing import Any
+
+from daqd.thermometry.catalogue import built_in_name
+from daqd.thermometry.units import read_unit
+
+_THERMOCOUPLE = (
+    r"thermo ?(couple|element|koppel|par)|termo ?(par|coppia)|\bt/?c\b|热电偶|熱電[対偶]|термопар"
+)
+_LETTER = re.compile(
+    rf"(?:\b(?:typ[e]?|tipo|тип)|{_THERMOCOUPLE}|タイプ|类型)[ :_(-]*(?P<a>[bejknrstcdg])(?![a-z/])"
+    rf"|(?<![a-z/°])(?P<b>[bejknrstcdg])[ _-]*(?:typ|型|{_THERMOCOUPLE})|\btc(?P<c>[bejknrst])\b"
+)
+_NAMED = re.compile(r"(?<![a-z])(pt|cu|ni|ntc)[ _-]?(\d+k?)")
+_WIRES = re.compile(r"(?<![\d.])([234])[ -]?(?:w\b|wire|leiter|draht|fils|hilos|fili|线|線)")
+_UNSCANNABLE = (
+    r"current|strom|courant|corrente|corriente|电流|電流|ток|\b(ac|ca|[ad]ci|acv|vac|adc|amps?)\b"
+    r"|\d ?ma\b|wechsel|交流|fre[qc]u|period|频率|digital|totali|strain|capacit|diode|comput"
+)
+_RTD = r"\brtd\b|\bprt\b|widerstandsthermo|热电阻|測温抵抗"
+_THERMISTOR = r"th?ermist|\bntc\b|热敏|サーミスタ"
+_VOLTS = r"volt|spannung|tension|电压|電圧|напряж|\b(v|dcv|vdc|vcc)\b|\d ?v\b"
+_OHMS = r"ohm|ω|resist|widerstand|电阻|抵抗|сопрот"
+_TEMPERATURE = r"temp|温度|темп"
+_UNITS = {"vdc": "V", "vcc": "V", "adc": "A", "acc": "A", "hz": "Hz"}
+# Words at the head of an export or a list, by which its code page can be told.
+_TELLTALES = {
+    "cp936": ("通道", "时间", "扫描"),
+    "cp950": ("通道", "時間", "掃描"),
+    "cp932": ("チャネル", "チャンネル", "スキャン", "時刻", "時間"),
+    "cp949": ("채널", "시간", "스캔"),
+    "cp1251": ("Канал", "Время"),
+}
+
+
+@dataclass
+class Meaning:
+    """`keys` has no sensor where daqd cannot scan such a thing."""
+
+    keys: dict[str, Any] = field(default_factory=dict)
+    doubt: str = ""
+
+
+def fold(text: str) -> str:
+    """Without case, accents or wide forms."""
+    parts = unicodedata.normalize("NFKD", text).casefold()
+    plain = "".join(sign for sign in parts if not "\u0300" <= sign <= "\u036f")
+    return " ".join(unicodedata.normalize("NFC", plain).split())
+
+
+def read_sensor(text: str) -> Meaning | None:
+    """None if the words are not understood."""
+    words = fold(text).replace("_", " ")
+    keys: dict[str, Any] = {"wires": int(found[1])} if (found := _WIRES.search(words)) else {}
+    named = _NAMED.search(words)
+    if name := built_in_name(words) or (named and built_in_name(named[1] + named[2])):
+        return Meaning({"sensor": name, **keys})
+    if named:
+        return None
+    if re.search(_UNSCANNABLE, words):
+        return Meaning()
+    if re.search(_RTD, words):
+        return Meaning({"sensor": "pt100", **keys}, "CHECK that this RTD is a pt100")
+    if re.search(_THERMISTOR, words):
+        return Meaning({"sensor": "ntc5k", "wires": 2, **keys}, "CHECK which thermistor it is")
+    if letter := _LETTER.search(words):
+        return Meaning({"sensor": (letter["a"] or letter["b"] or letter["c"]).upper()})
+    if re.search(_VOLTS, words):
+        return Meaning({"sensor": "volts"})
+    if re.search(_OHMS, words):
+        return Meaning({"sensor": "ohms", "wires": 2, **keys})
+    if re.search(f"{_THERMOCOUPLE}|{_TEMPERATURE}", words):
+        return Meaning({"sensor": "K"}, "CHECK the sensor: the file does not say which it is")
+    return None
+
+
+def plain_unit(text: str) -> str:
+    """In daqd's spelling where it has one, and else as it stands."""
+    text = text.strip()
+    if text in ("MV", "mΩ", "mOhm", "MΩ", "MOhm") or re.fullmatch(r"[µμ]F", text):
+        return text  # these must not lose their case, or pass for degrees
+    return _UNITS.get(text.casefold()) or read_unit(text) or text
+
+
+def code_page_of(head: bytes) -> str | None:
+    for page, words in _TELLTALES.items():
+        if any(word.encode(page) in head for word in words):
+            return page
+    return None
