@@ -3,11 +3,9 @@
 import threading
 from collections.abc import Callable
 
-import numpy as np
-
 from daqd.config.model import Config, Scan
 from daqd.live import Live
-from daqd.processing.alarms.detectors import Limits
+from daqd.processing.alarms.sieve import Sieve
 from daqd.processing.alarms.state import AlarmState
 from daqd.processing.alarms.watch import Cause
 from daqd.records import Block, Memory, Reporter
@@ -19,31 +17,11 @@ _START_GRACE_S = 7.0
 
 
 class _ScanAlarms:
-    """Lets a block that is good and inside every limit pass in a few array operations."""
-
     def __init__(self, scan: Scan, states: list[AlarmState], heard_s: float) -> None:
         self.scan = scan
         self.heard_s = heard_s
         self.states = [state for state in states if scan.name in state.watches]
-        self.awake = set(self.states)
-        self._above = np.full(len(scan.channels), np.inf, np.float32)
-        self._below = -self._above
-        self._by_channel: list[list[AlarmState]] = [[] for _ in scan.channels]
-        for state in self.states:
-            watch = state.watches[scan.name]
-            for index in watch.indices:
-                self._by_channel[index].append(state)
-                if isinstance(limits := watch.detector, Limits):
-                    self._above[index] = np.minimum(self._above[index], limits.above)
-                    self._below[index] = np.maximum(self._below[index], limits.below)
-
-    def concerned(self, block: Block) -> list[AlarmState]:
-        inside = (block.values.max(axis=0) <= self._above) & (
-            block.values.min(axis=0) >= self._below
-        )
-        for index in np.flatnonzero(~inside | block.quality.any(axis=0)):
-            self.awake.update(self._by_channel[index])
-        return sorted(self.awake, key=lambda state: state.alarm.name)
+        self.sieve = Sieve(scan.name, self.states)
 
 
 class AlarmBoard:
@@ -89,14 +67,14 @@ class AlarmBoard:
                 return
             if current:
                 alarms.heard_s = self._steady_s()
-            for state in alarms.concerned(block):
+            for state in alarms.sieve.concerned(block):
                 watch = state.watches[block.layout.scan]
                 silence = None if current else watch.failure
                 passing = watch.look(block)
                 watch.failure = watch.failure or silence
-                self._settle(state, passing)
-                if watch.at_rest:
-                    alarms.awake.discard(state)
+                # After a change, or a cause that has passed, the next block may move it on.
+                unsettled = self._settle(state, passing) or (passing and not watch.failure)
+                alarms.sieve.expect(state, None if unsettled else watch.calm(block))
 
     def check_silence(self) -> None:
         with self._lock:
@@ -110,7 +88,7 @@ class AlarmBoard:
                     watch = state.watches[name]
                     if watch.failure is None:
                         watch.failure = Cause("failure", message, self._live.now_us(), {})
-                        alarms.awake.add(state)
+                        alarms.sieve.expect(state, None)
                         self._settle(state, None)
 
     def acknowledge(self, name: str) -> str | None:
@@ -137,11 +115,13 @@ class AlarmBoard:
                 if (raised := any(s.raised for s in states)) or all(s.known for s in states)
             }
 
-    def _settle(self, state: AlarmState, passing: Cause | None) -> None:
-        was_raised = state.raised
+    def _settle(self, state: AlarmState, passing: Cause | None) -> bool:
+        """Returns whether its state changed."""
+        was_raised, was = state.raised, state.shown
         state.settle(passing)
         if (relay := state.alarm.table.relay) and state.raised != was_raised:
             self.on_output(relay.instrument)
+        return state.shown is not was
 
 
 def safe_outputs(config: Config, instrument: str) -> dict[Output, bool]:

@@ -1,6 +1,7 @@
 """Whether a condition holds, row by row, on some channels of one scan. No row is skipped."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ Values = NDArray[np.float32]
 Mask = NDArray[np.bool_]
 
 _NEVER_US = 2**62
+_INFINITY = np.float32("inf")
 _BUCKETS = 32  # a window's length is kept to within one of these
 
 
@@ -25,6 +27,15 @@ class Verdict:
     figure: Values  # what was compared
 
 
+class Calm(NamedTuple):
+    """By channel: readings in this range, of this quality and before this time change nothing."""
+
+    low: Values
+    high: Values
+    quality: NDArray[np.uint8]
+    until_us: Times
+
+
 class Limits:
     def __init__(self, table: AlarmTable) -> None:
         self.above = np.inf if table.above is None else table.above
@@ -35,6 +46,16 @@ class Limits:
         beyond = (values > self.above) | (values < self.below)
         back = (values <= self.above - self._hysteresis) & (values >= self.below + self._hysteresis)
         return Verdict(times_us, beyond, back, values)
+
+    def range_around(self, values: Values, active: Mask) -> tuple[Values, Values]:
+        """How far each may move and cross no limit: for an active one, that of the hysteresis."""
+        slack = active * self._hysteresis
+        above, below = np.array([self.above - slack, self.below + slack], np.float32)
+        over = values > above
+        under = ~over & (active | (values < below))
+        low = np.where(over, np.nextafter(above, _INFINITY), np.where(under, -_INFINITY, below))
+        high = np.where(under, np.nextafter(below, -_INFINITY), np.where(over, _INFINITY, above))
+        return low, high
 
 
 class Window:
@@ -115,8 +136,9 @@ class Trigger:
         self.active = np.zeros(channels, np.bool_)
 
     @property
-    def at_rest(self) -> bool:
-        return not self.active.any() and bool((self._beyond_since_us == _NEVER_US).all())
+    def due_us(self) -> Times:
+        """When each running delay ends."""
+        return np.where(self.active, _NEVER_US, self._beyond_since_us + self._delay_us)
 
     def __call__(self, verdict: Verdict, may_clear: Mask) -> Mask:
         """Where the condition had held for the delay. `may_clear` is by channel."""

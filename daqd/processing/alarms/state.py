@@ -1,5 +1,6 @@
 """One alarm: raised or clear, with its latch."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from daqd.config.model import Alarm, Config
@@ -24,6 +25,11 @@ class AlarmState:
     @property
     def raised(self) -> bool:
         return bool(self._state["state"] == "raised")
+
+    @property
+    def shown(self) -> Mapping[str, Any]:
+        """Replaced whole at each change."""
+        return self._state
 
     @property
     def known(self) -> bool:

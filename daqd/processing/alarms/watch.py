@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from daqd.config.model import Alarm, Scan
-from daqd.processing.alarms.detectors import Limits, Plateau, Rate, Trigger, Verdict
+from daqd.processing.alarms.detectors import Calm, Limits, Plateau, Rate, Trigger, Verdict
 from daqd.records import QUALITY_WORDS, Block, Quality
 from daqd_drivers.options import format_duration
 
@@ -45,11 +45,15 @@ class Watch:
     def active(self) -> list[str]:
         return [name for name, on in zip(self.names, self._trigger.active, strict=True) if on]
 
-    @property
-    def at_rest(self) -> bool:
-        """Readings that are good and inside the limits can then be passed over."""
-        resting = self.judged and self.failure is None and self._trigger.at_rest
-        return resting and isinstance(self.detector, Limits)
+    def calm(self, block: Block) -> Calm | None:
+        """Which readings would change nothing after this block, if that can be said."""
+        if not isinstance(self.detector, Limits):
+            return None
+        values, quality = block.values[-1, self.indices], block.quality[-1, self.indices]
+        if self.failure and not (quality > self._worst_allowed).any():
+            return None  # the next good reading ends the failure
+        low, high = self.detector.range_around(values, self._trigger.active)
+        return Calm(low, high, quality, self._trigger.due_us)
 
     def look(self, block: Block) -> Cause | None:
         """What happened in this block, even if it was over by the last row."""
