@@ -112,6 +112,12 @@ class Instrument(ABC, Generic[OptionsT]):
     ) -> list[Limit]:
         """The specification for this reading, on the range that it was taken on."""
 
+    def test_amps(
+        self, plan: Plan, column: int, ohms: float, modules: Mapping[int, str]
+    ) -> float | None:
+        """The current through a resistance while it is read, where that is known."""
+        return None
+
     @abstractmethod
     def connect(self) -> Identity:
         """Opens the link, flushes and identifies. It changes nothing on the instrument."""

@@ -22,6 +22,7 @@ _OHMS = {
     1e7: (0.040, 0.001),
     1e8: (0.800, 0.010),
 }
+_TEST_AMPS = {1e2: 1e-3, 1e3: 1e-3, 1e4: 1e-4, 1e5: 1e-5, 1e6: 5e-6, 1e7: 5e-7, 1e8: 5e-7}
 _VERIFIED_VOLTS_RANGE = 10.0
 _NOISE_PERCENT_OF_RANGE = {0.02: 0.01, 0.2: 0.001, 1.0: 0.001, 2.0: 0.001}
 _UNLISTED_NPLC = 2.0  # takes the figure for one cycle
@@ -51,6 +52,12 @@ def limits(layout: Layout, index: int, value: float) -> list[Limit]:
             Limit("firmware's conversion", _FIRMWARE_INVERSE_C, False),
         ]
     return _electrical(layout.sweep[column.input], abs(value))
+
+
+def test_amps(setting: Setting, ohms: float) -> float:
+    """Where autorange has a choice, the lower range's, which heats more."""
+    lowest = next((r for r in OHMS_RANGES if ohms <= r * OVERRANGE), OHMS_RANGES[-1])
+    return _TEST_AMPS[setting.range or lowest]
 
 
 def _electrical(setting: Setting, size: float) -> list[Limit]:

@@ -81,6 +81,12 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
             return [replace(term, verified=False) for term in terms]
         return terms
 
+    def test_amps(
+        self, plan: Plan, column: int, ohms: float, modules: Mapping[int, str]
+    ) -> float | None:
+        layout = Layout(plan, self.options)
+        return accuracy.test_amps(layout.sweep[layout.columns[column].input], ohms)
+
     def connect(self) -> Identity:
         self._link = open_link(self.options, self.host)
         self._connected = Session(self._link, self.options, self.host, self.models)

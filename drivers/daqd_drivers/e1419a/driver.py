@@ -61,6 +61,12 @@ class E1419A(Instrument[E1419AOptions], SelfPaced):
         detecting = position_of(channel) in always_detecting([plan])
         return specification.limits(setting, value, detecting)
 
+    def test_amps(
+        self, plan: Plan, column: int, ohms: float, modules: Mapping[int, str]
+    ) -> float | None:
+        settings = settle([plan], self.options, {**modules, **self.options.plugons})
+        return settings[self.columns(plan)[column].input].amps
+
     def connect(self) -> Identity:
         link = open_link(self.options, self.host, _FACTORY_ADDRESS)
         self._module = Module(link)
