@@ -138,6 +138,10 @@ def _quantity(value: float, unit: str) -> str:
     return f"{value:z.{3 if unit in ('C', 'F', 'K', 'R') else 5}f} {_symbol(unit)}".strip()
 
 
+def _two_figures(value: float) -> str:
+    return f"{value:.0f}" if value >= 9.95 else f"{value:#.2g}"
+
+
 def _symbol(unit: str) -> str:
     return "Ω" if unit == "ohm" else symbol(unit)
 
@@ -179,9 +183,8 @@ def _budget_text(budget: dict[str, Any]) -> Iterator[str]:
         )
     yield from (f"  not included: {name}" for name in budget["unknown"])
     mark = "" if budget["verified"] else " *"
-    size = (
-        f"at least {budget['at_least']:.2g}" if budget["unknown"] else f"{budget['expanded']:.2g}"
-    )
+    size = _two_figures(budget["at_least" if budget["unknown"] else "expanded"])
+    size = f"at least {size}" if budget["unknown"] else size
     yield f"\nCombined standard uncertainty: {budget['combined']:.3g} {unit}{mark}"
     yield f"Expanded uncertainty U (k = {budget['k']}): {size} {unit}{mark}"
     if mark:

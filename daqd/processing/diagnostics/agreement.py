@@ -6,18 +6,22 @@ import numpy as np
 
 from daqd.config.model import Agreement
 from daqd.processing.diagnostics.base import Doubt, Evidence, Setting
+from daqd.processing.diagnostics.zone import under_test
 
 
 class AgreementWatch:
     def __init__(self, setting: Setting, agreement: Agreement) -> None:
         self._agreement, layout = agreement, setting.scan.layout
         self._indices = np.array([layout.channels.index(name) for name in agreement.channels])
+        self._memory = setting.memory
         self._unit = layout.units[self._indices[0]]
         self._since_us: int | None = None  # the first row of a disagreement that still lasts
 
     def doubts(self, evidence: Evidence) -> Iterator[Doubt]:
         table, times_us = self._agreement.table, evidence.times_us
         values = evidence.conversion.values[:, self._indices]
+        if tested := under_test(self._memory, int(times_us[0])):
+            values[:, np.isin(self._agreement.channels, tested)] = np.nan
         spread = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
         apart = spread > table.within
         if not apart.any():

@@ -52,7 +52,7 @@ class History:
         if not step and sample.ohms < self.baseline.ohms - self._margin(self.baseline, share):
             # Cooling could do it, but not to less than the loop had when it was colder still.
             colder = (s for s in self.firsts.values() if s.celsius <= sample.celsius + _SAME_K)
-            return -any(self._departure(first, sample, share) < 0 for first in colder)
+            return min([0, *(self._departure(first, sample, share) for first in colder)])
         return step
 
     def heat_could_explain(self, sample: Sample, hottest_c: float) -> bool:
@@ -68,9 +68,11 @@ class History:
             return False
         share = self.limits.loop_step
         stepped = self._departure(self.fault, sample, share) != 0
-        same_c = abs(sample.celsius - self.baseline.celsius) <= _SAME_K
         same_ohms = abs(sample.ohms - self.baseline.ohms) <= self._margin(self.baseline, share) / 2
-        return stepped or (same_c and same_ohms)
+        return stepped or (same_ohms and self.near_baseline(sample))
+
+    def near_baseline(self, sample: Sample) -> bool:
+        return self.baseline is not None and abs(sample.celsius - self.baseline.celsius) <= _SAME_K
 
     def accept(self, sample: Sample) -> Sample | None:
         """Makes it the baseline. Returns the sample that it has drifted from, if that is news."""
@@ -109,7 +111,7 @@ class History:
         margin = self._margin(old, share)
         if new.ohms > (old.ohms + margin) * max(1, new_high / old_low):
             return 1
-        return -(new.ohms < (old.ohms - margin) * min(1, new_low / old_high))
+        return -1 if new.ohms < (old.ohms - margin) * min(1, new_low / old_high) else 0
 
     def dump(self) -> dict[str, Any]:
         samples = {"baseline": self.baseline, "coolest": self.coolest, "fault": self.fault}

@@ -21,7 +21,7 @@ class Probe:
         limits, kept = setting.scan.table.diagnostics, self._kept.recall()
         self._history = History.load(limits, kept) if kept else History(limits)
         self._lock = threading.Lock()
-        self._open = False
+        self._open = self._mending = False
         # The reading and the ohms are moments apart, and the tip may have moved in between.
         self.unconfirmed = False
         self.latest: Sample | None = None  # in this run of the daemon
@@ -58,11 +58,14 @@ class Probe:
         history = self._history
         step = history.step(sample)
         if history.fault:
-            if history.recovered(sample) or (second_look and not step):
+            mending, self._mending = self._mending, False
+            if not (history.recovered(sample) or (second_look and not step)):
+                history.fault = sample
+            elif mending or history.near_baseline(sample):
                 self._event("recovered", f"{self.name}'s loop has recovered, to {sample}", sample)
                 self._accept(sample)
-            else:
-                history.fault = sample
+            else:  # the wires may have parted only after this reading was taken
+                self._mending = self.unconfirmed = True
         elif not step:
             self._accept(sample)
         elif step > 0 and not second_look and history.heat_could_explain(sample, self._hottest_c):
@@ -85,7 +88,7 @@ class Probe:
         assert history.baseline
         cause = "a wire or a joint may be failing" if step > 0 else "its wires may be touching"
         since = iso(history.baseline.time_us)
-        history.fault, self.unconfirmed = sample, True
+        history.fault, self.unconfirmed, self._mending = sample, True, False
         history.reason = (
             f"its loop {'rose' if step > 0 else 'fell'} from {history.baseline} to {sample}, "
             f"which temperature does not explain: {cause}"

@@ -36,7 +36,8 @@ def describe_loops(config: Config, scan: Scan) -> Iterator[str]:
     if not (inputs := [each for each in scan.plan.inputs if each.thermocouple]):
         return
     if why := why_no_loops(config, scan):
-        yield f"A shorted thermocouple will pass as good: {why}."
+        if not any("loop resistance" in note for note in scan.estimate.notes):  # said already
+            yield f"A shorted thermocouple will pass as good: {why}."
         return
     driver = config.instruments[scan.table.instrument].new_driver(PlainHost())
     assert isinstance(driver, MeasuresLoops)
@@ -46,9 +47,12 @@ def describe_loops(config: Config, scan: Scan) -> Iterator[str]:
     when = f"every {format_duration(period_s)}" if period_s else "on every scan"
     yield f"Loop resistance, {when} and on a jump, takes {every} between scans ({one} for one)."
     scans = config.scans_on(scan.table.instrument)
-    idle_s = min(other.period_s for other in scans) * (1 + _LATE_SHARE) - scan.estimate.scan_s
-    if idle_s < _SAFETY * one_s:
+    shortest_s = min(other.period_s for other in scans)
+    short_of_s = _SAFETY * one_s + scan.estimate.scan_s - shortest_s
+    if short_of_s > _LATE_SHARE * shortest_s:
         yield "warning: there is no room for that, so a short may pass as good: lengthen a period"
+    elif short_of_s > 0:
+        yield "warning: with so little room, loop checks will come slowly and make scans late"
 
 
 class LoopWatch:
@@ -137,7 +141,7 @@ class LoopWatch:
         if not self._reported:
             scan, self._reported = self._setting.scan, True
             message = (
-                f"{scan.name} leaves no time to measure loop resistance, so a shorted thermocouple "
-                'may pass as good: lengthen its period, or set loop_check = "never"'
+                f"{scan.name} leaves too little time to measure loop resistance, so a short may "
+                'pass as good: lengthen its period, or set loop_check = "never"'
             )
             self._setting.reporter.event("diagnostic", scan.name, message)

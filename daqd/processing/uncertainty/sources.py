@@ -36,13 +36,18 @@ class Meter:
         seen = recall(f"identity/{instrument.name}") or {}
         modules = instrument.modules or seen.get("modules", {})
         self._modules = {int(slot): model.upper() for slot, model in modules.items()}
-        self.columns = [
-            Source(partial(self._terms, i)) for i in range(len(self._scan.layout.columns))
-        ]
+        self.columns: list[Source] = []
+        shared: dict[int, Source] = {}
+        for index, column in enumerate(self._scan.layout.columns):
+            source = Source(partial(self._terms, index))
+            if column.quantity is Quantity.BLOCK_CELSIUS:  # one sensor serves a whole module
+                module = max((first for first in self._modules if first <= column.input), default=0)
+                source = shared.setdefault(module, source)
+            self.columns.append(source)
 
     def _terms(self, index: int, value: float) -> list[Term]:
         column, inputs = self._scan.layout.columns[index], self._scan.plan.inputs
-        owner = inputs[index].name if index < len(inputs) else f"block {column.input}"
+        owner = inputs[index].name if index < len(inputs) else "block"
         unit = _UNITS.get(column.quantity, "K")
         return [
             rectangular(f"{owner}: {limit.name}", limit.bound, unit, limit.verified)
