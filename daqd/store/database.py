@@ -75,6 +75,10 @@ class DamagedError(sqlite3.DatabaseError):
     """SQLite sees nothing wrong, but what it returned is not what was written."""
 
 
+class _EmptyError(DaqdError):
+    pass
+
+
 def is_damage(error: BaseException) -> bool:
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
     return isinstance(error, DamagedError) or code in (
@@ -123,10 +127,14 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
 
 def open_without_locks(path: Path) -> sqlite3.Connection | None:
     """For a look at a store that is locked or on a full disk. None if there is none yet."""
+    if not path.exists():
+        return None
     wal = sibling(path, "-wal")
-    if wal.exists() and wal.stat().st_size:  # which this way of opening would overlook
-        return _open_read_only(path, "mode=ro")
-    return _open_read_only(path, "immutable=1") if path.exists() and path.stat().st_size else None
+    logged = wal.exists() and wal.stat().st_size  # which an immutable file's reader would overlook
+    try:
+        return _open_read_only(path, "mode=ro" if logged else "immutable=1")
+    except _EmptyError:
+        return None
 
 
 def _open_read_only(path: Path, how: str) -> sqlite3.Connection:
@@ -135,7 +143,7 @@ def _open_read_only(path: Path, how: str) -> sqlite3.Connection:
     with contextlib.ExitStack() as on_failure:
         on_failure.callback(connection.close)
         if not _check_format(connection, path):
-            raise DaqdError(f"{path}: the store is still empty")
+            raise _EmptyError(f"{path}: the store is still empty")
         on_failure.pop_all()
     return connection
 

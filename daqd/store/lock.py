@@ -61,13 +61,16 @@ class StoreLock:
             ) from None
         return fd
 
-    def write_note(self, **changes: Any) -> None:
+    def write_note(self, **changes: Any) -> bool:
+        """Returns whether it is on the disk."""
         self.note = {**self.note, **changes, "pid": os.getpid()}
         text = orjson.dumps(self.note)
         with contextlib.suppress(OSError):  # a full disk is reported by the store
             # Padded and never cut, so that one write replaces it whole.
             os.pwrite(self._fd, text.ljust(os.fstat(self._fd).st_size), 0)
             os.fdatasync(self._fd)
+            return True
+        return False
 
     def close(self) -> None:
         os.close(self._fd)

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 from daqd.store.database import sibling
@@ -44,13 +44,15 @@ class SeqNote:
 
     def __init__(self, lock: StoreLock) -> None:
         self._lock = lock
+        self._written = True
         try:
             self.marks = {scan: Mark(*mark) for scan, mark in lock.note.get("seqs", {}).items()}
         except (TypeError, AttributeError):
             self.marks = {}
 
     def reserve(self, scan: str, stored_seq: int, needed_seq: int, period_s: float) -> None:
-        if scan not in self.marks or needed_seq > self.marks[scan].reserved_seq:
+        mark = self.marks.get(scan)
+        if mark is None or needed_seq > mark.reserved_seq or not self._written:
             ahead = max(_LEAST_RESERVE, math.ceil(_RESERVE_S / period_s) if period_s else 0)
             self.marks[scan] = Mark(stored_seq, needed_seq + ahead, None)
             self._write()
@@ -64,4 +66,5 @@ class SeqNote:
         self._write()
 
     def _write(self) -> None:
-        self._lock.write_note(seqs={s: [*vars(m).values()] for s, m in self.marks.items()})
+        seqs = {scan: astuple(mark) for scan, mark in self.marks.items()}
+        self._written = self._lock.write_note(seqs=seqs)
