@@ -4,24 +4,24 @@ import asyncio
 import collections
 import contextlib
 import time
-from collections.abc import Awaitable, Callable
+from dataclasses import replace
 
 import structlog
 
+from daqd.errors import UsageError
 from daqd.live import Live
 from daqd.messages import dumps
 from daqd.mqtt.backlog import Backlog
-from daqd.mqtt.pace import Pace
+from daqd.mqtt.broker import Broker, BrokerError, OutageError, client_id_of
+from daqd.mqtt.faults import Denials, Standing
+from daqd.mqtt.pace import Pace, live_per_s
 from daqd.mqtt.present import Present
-from daqd.mqtt.session import Broker, BrokerError, NoHandshakeError, OutageError, Session, connect
+from daqd.mqtt.session import Session, connect
 from daqd.records import Event, Reporter
 from daqd.store.writer import Store
 
-_RETRY_S = (0.2, 0.5, 1.0, 2.0)  # the last repeats
-_LASTED_S = 5.0  # a connection that ends sooner counts as a failure, not as a recovery
-_ECHO_S = 4.0
-_IDLE_S = 1.0
-_BLOCKS_PER_S = 12.0  # of one fast scan
+_EVICTIONS = 3  # brief connections in a row that point to a second client with our id
+_WAITING = "Scans wait in the store"
 
 log = structlog.get_logger()
 
@@ -47,16 +47,16 @@ class _Bell:
 
 class Publisher:
     def __init__(self, broker: Broker, store: Store, live: Live, reporter: Reporter) -> None:
-        self._broker, self._store, self._live, self._reporter = broker, store, live, reporter
+        self._broker, self._timing, self._store, self._live = broker, broker.timing, store, live
+        self._standing = Standing(broker.url, reporter)
         self._stored, self._changed = _Bell(), _Bell()
         store.on_commit, live.on_change = self._stored.ring, self._changed.ring
         self._unstored: collections.deque[Event] = collections.deque(maxlen=200)
-        self._denials: dict[str, str] = {}
-        self._fault: str | None = None
+        self._status = live.topic("status")
+        self._twin = False  # another daemon has said `online` on this connection
         self._finishing = False
-        self._online = False
-        self._flapping = False
-        self._failures = 0
+        self._connected_s: float | None = None
+        self._brief = 0  # connections in a row that did not last
         self._task = asyncio.create_task(self._run())
 
     def on_event(self, event: Event) -> None:
@@ -68,45 +68,67 @@ class Publisher:
     async def finish(self, timeout_s: float) -> None:
         self._finishing = True
         self._stored.ring()
-        if self._online:
+        if self._connected_s is not None:
             await asyncio.wait([self._task], timeout=timeout_s)
         self._task.cancel()
         await asyncio.wait([self._task], timeout=0.1)
 
     async def _run(self) -> None:
-        config, version_5 = self._live.config, not self._broker.embedded
-        self._reporter.health("broker", False, f"connecting to {self._broker.url}")
+        failures, retry_s = 0, self._timing.retry_s
         while not self._finishing:
-            client_id = config.mqtt.client_id or f"daqd-{config.site}"
-            client_id += "-sim" * bool(config.simulated and config.mqtt.client_id)
-            began_s = time.monotonic()
             try:
                 async with connect(
-                    self._broker, client_id, version_5, self._live.topic("status")
+                    self._broker, client_id_of(self._live.config), self._status
                 ) as session:
+                    self._connected_s = time.monotonic()
                     await self._serve(session)
             except Exception as error:
-                # Version 5 says when it denies a message, so 3.1.1 is only for brokers without it.
-                version_5 = not self._broker.embedded and not (
-                    version_5 and isinstance(error, NoHandshakeError)
-                )
-                lasted = self._online and time.monotonic() - began_s > _LASTED_S
-                self._failures = 1 if lasted else self._failures + 1
-                self._failed(error, evicted=self._online and self._failures > 3)
-                self._online = False
-                await asyncio.sleep(_RETRY_S[min(self._failures, len(_RETRY_S)) - 1])
+                failures = 0 if self._lasted else failures
+                self._failed(error)
+                await asyncio.sleep(retry_s[min(failures, len(retry_s) - 1)])
+                failures += 1
+
+    @property
+    def _lasted(self) -> bool:
+        began_s = self._connected_s
+        return began_s is not None and time.monotonic() - began_s > self._timing.lasted_s
+
+    def _failed(self, error: Exception) -> None:
+        was_connected = self._connected_s is not None
+        self._brief = self._brief + 1 if was_connected and not self._lasted else 0
+        self._connected_s = None
+        if not isinstance(error, BrokerError):
+            if self._standing.bad("bug", f"a fault in daqd itself: {error!r}. {_WAITING}"):
+                log.error("unexpected error", source="broker", exc_info=error)
+        elif self._brief >= _EVICTIONS:
+            text = "it keeps closing the connection: has another daqd the same site or client_id?"
+            self._standing.bad("twin", text)
+        else:
+            self._standing.bad(error.cause, f"{error}. {_WAITING}")
+        if not (isinstance(error, OutageError) or self._broker.embedded):
+            with contextlib.suppress(UsageError):  # the password or a certificate may be new
+                fresh = Broker.of(self._live.config.mqtt)
+                self._broker = replace(self._broker, password=fresh.password, tls=fresh.tls)
 
     async def _serve(self, session: Session) -> None:
-        status, echoed = self._live.topic("status"), asyncio.Event()
-        self._denials = {}
-        tasks = [asyncio.create_task(session.listen(lambda topic, payload: echoed.set()))]
+        denials = Denials(self._timing.denied_s)
+        present = Present(session, self._live, self._store, denials)
+        self._twin = False
+
+        def on_status(topic: str, payload: bytes) -> None:
+            """Undoes another's `offline`, and answers its `online` once, so that it knows too."""
+            if not (self._twin and payload == b"online"):
+                present.repeat(topic)
+            self._twin = payload == b"online"
+            self._changed.ring()
+
+        jobs = (
+            session.listen(on_status),
+            self._present(session, present, denials),
+            self._backlog(session, denials),
+        )
+        tasks = [asyncio.create_task(job) for job in jobs]
         try:
-            await session.send(status, b"online", retain=True).acknowledged()
-            if not session.version_5 and not self._broker.embedded:
-                await self._await_echo(session, status, echoed)
-            self._online = True
-            jobs: tuple[Callable[[Session], Awaitable[None]], ...] = self._present, self._backlog
-            tasks += [asyncio.ensure_future(job(session)) for job in jobs]
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
                 task.result()
@@ -114,79 +136,33 @@ class Publisher:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
-        await session.send(status, b"offline", retain=True).acknowledged()
+        await session.confirm(session.send(self._status, b"offline", retain=True))
 
-    async def _await_echo(self, session: Session, status: str, echoed: asyncio.Event) -> None:
-        """MQTT 3.1.1 acknowledges what it denies. Only an echo shows that a message got through."""
-        await session.subscribe(f"{status}/echo")
-        await session.send(f"{status}/echo", b"online").acknowledged()
-        try:
-            async with asyncio.timeout(_ECHO_S):
-                await echoed.wait()
-        except TimeoutError:
-            raise BrokerError(
-                f"it did not echo {status}/echo: allow reading and writing "
-                f"{self._live.topic('#')} in its ACL"
-            ) from None
-
-    async def _present(self, session: Session) -> None:
-        present = Present(session, self._live, self._store, self._on_denial)
-        # A connection that keeps dropping must last a while before it counts as mended.
-        trusted_s = time.monotonic() + (_LASTED_S if self._flapping else 0)
+    async def _present(self, session: Session, present: Present, denials: Denials) -> None:
+        await session.guard(self._status)
+        await session.overhear(self._status)
         while True:
             while self._unstored:
-                session.send(self._live.topic("event"), dumps(self._unstored.popleft().as_dict()))
+                event = dumps(self._unstored.popleft().as_dict())
+                session.tell(self._live.topic("event"), event, qos=1)
             wait_s = await present.publish()
-            if not self._denials and time.monotonic() >= trusted_s:
-                self._recovered()
-            await self._changed.wait(min(wait_s, _IDLE_S))
+            if self._twin:
+                self._standing.bad("twin", "another daqd publishes there with the same site")
+            elif denials.reasons:
+                self._standing.bad("denied", f"{next(iter(denials.reasons.values()))}. {_WAITING}")
+            elif not self._brief or self._lasted:  # one that keeps dropping must first last
+                self._standing.well()
+            await self._changed.wait(min(wait_s, self._timing.idle_s))
 
-    async def _backlog(self, session: Session) -> None:
+    async def _backlog(self, session: Session, denials: Denials) -> None:
         """Returns once the daemon is stopping and all is published."""
-        pace = Pace(1.0)
-        with contextlib.closing(
-            Backlog(session, self._store, self._live, self._on_denial)
-        ) as backlog:
+        pace = Pace()
+        with contextlib.closing(Backlog(session, self._store, self._live, denials)) as backlog:
             while True:
                 config, finishing = self._live.config, self._finishing
-                live_per_s = sum(min(1 / s.period_s, _BLOCKS_PER_S) for s in config.scans.values())
-                pace.per_s = config.mqtt.replay_rate + live_per_s
                 if sent := await backlog.publish_some():
-                    await pace.spend(sent)
+                    await pace.spend(sent, config.mqtt.replay_rate + live_per_s(config))
                 elif finishing:
                     return
                 else:
-                    await self._stored.wait(_IDLE_S)
-
-    def _on_denial(self, what: str, message: str | None) -> None:
-        if message is None:
-            self._denials.pop(what, None)
-        elif what not in self._denials:
-            self._denials[what] = message
-            self._report(message, "denied")
-
-    def _recovered(self) -> None:
-        self._flapping = False
-        if self._reporter.health("broker", True, f"connected to {self._broker.url}"):
-            again, self._fault = self._fault is not None, None
-            message = f"the broker {self._broker.url} {'is back' if again else 'connected'}"
-            self._reporter.event("connect", "broker", message, recovered=again)
-
-    def _failed(self, error: Exception, evicted: bool) -> None:
-        text = (
-            str(error) if isinstance(error, BrokerError) else f"a fault in daqd itself: {error!r}"
-        )
-        if not isinstance(error, BrokerError) and self._fault != text:
-            log.error("unexpected error", source="broker", exc_info=error)
-        self._flapping |= self._online and self._failures > 1
-        if evicted:
-            text = "it keeps closing the connection: has another daqd the same site or client_id?"
-        # A drop and the refusals that follow it are one outage; one that needs a person is news.
-        self._report(text, "outage" if isinstance(error, OutageError) and not evicted else text)
-
-    def _report(self, text: str, fault: str) -> None:
-        message = f"the broker {self._broker.url} takes no data: {text}. Scans wait in the store"
-        self._reporter.health("broker", False, message)
-        if fault != self._fault and not (fault == "outage" and self._fault):
-            self._fault = fault
-            self._reporter.event("disconnect", "broker", message)
+                    await self._stored.wait(self._timing.idle_s)

@@ -1,58 +1,67 @@
-"""The ways out of the daemon. A reload restarts only those whose tables have changed."""
+"""The ways out of the daemon. A reload restarts only those whose settings have changed."""
 
 import contextlib
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AbstractAsyncContextManager, AsyncExitStack
-from typing import Any
+from functools import partial
 
 from daqd.config.model import Config
+from daqd.config.secrets import notify_urls
 from daqd.errors import DaqdError
 from daqd.live import Live
+from daqd.mqtt.broker import Broker
 from daqd.mqtt.publisher import Publisher
-from daqd.mqtt.session import Broker
 from daqd.records import Event
+from daqd.service.notify import notifier
 from daqd.service.recorder import Recorder
 from daqd.store.writer import Store
 
 _LAST_PUBLISH_S = 0.5
 
-Opener = Callable[[Config], AbstractAsyncContextManager[None]]
+Opener = Callable[[], AbstractAsyncContextManager[None]]
+Plan = dict[str, tuple[object, Opener]]  # by outlet: all that it depends on, and what opens it
 
 
 class Outlets:
     def __init__(self, store: Store, live: Live, recorder: Recorder) -> None:
         self._store, self._live, self._recorder = store, live, recorder
-        self._openers: dict[str, Opener] = {
-            "mqtt": self._mqtt,
-            "web": self._web,
-            "notify": self._notify,
-        }
-        self._open: dict[str, tuple[Any, AsyncExitStack]] = {}
-        self._config: Config | None = None
+        self._open: dict[str, tuple[object, AsyncExitStack]] = {}
+        self._plan: Plan = {}
 
     async def configure(self, config: Config) -> None:
-        """If that fails, the outlets of the last config are put back."""
+        """If that fails, the outlets of the last config are put back, with their secrets."""
+        plan = self._plan_for(config)
         try:
-            await self._match(config)
+            await self._match(plan)
         except DaqdError:
-            if self._config:
-                await self._match(self._config)
+            await self._match(self._plan)
             raise
-        self._config = config
+        self._plan = plan
 
     async def close(self) -> None:
-        while self._open:
-            await self._open.popitem()[1][1].aclose()
+        await self._match({})
 
-    async def _match(self, config: Config) -> None:
-        for name, opener in self._openers.items():
-            table = getattr(config, name)
-            if name in self._open and self._open[name][0] != table:
+    def _plan_for(self, config: Config) -> Plan:
+        """Reads the secrets, so that a reload also takes up a changed password file."""
+        broker = Broker.of(config.mqtt)
+        plan: Plan = {"mqtt": ((config.mqtt, broker), partial(self._mqtt, config, broker))}
+        if config.web:
+            plan["web"] = config.web, partial(self._web, config)
+        if config.notify:
+            urls = notify_urls(config.notify)
+            plan["notify"] = (config.notify, urls), partial(self._notify, config, urls)
+        return plan
+
+    async def _match(self, plan: Plan) -> None:
+        # MQTT closes last, and so can publish what the others record as they close.
+        for name in sorted(self._open, key=lambda name: name == "mqtt"):
+            if name not in plan or plan[name][0] != self._open[name][0]:
                 await self._open.pop(name)[1].aclose()
-            if name not in self._open and table is not None:
+        for name, (settings, opener) in plan.items():
+            if name not in self._open:
                 stack = AsyncExitStack()
-                await stack.enter_async_context(opener(config))
-                self._open[name] = table, stack
+                await stack.enter_async_context(opener())
+                self._open[name] = settings, stack
 
     @contextlib.contextmanager
     def _listening(self, listener: Callable[[Event], None]) -> Iterator[None]:
@@ -63,8 +72,7 @@ class Outlets:
             self._recorder.listeners.remove(listener)
 
     @contextlib.asynccontextmanager
-    async def _mqtt(self, config: Config) -> AsyncIterator[None]:
-        broker = Broker.of(config.mqtt)
+    async def _mqtt(self, config: Config, broker: Broker) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
             if broker.embedded:
                 from daqd.mqtt.embedded import embedded_broker
@@ -85,9 +93,7 @@ class Outlets:
             yield
 
     @contextlib.asynccontextmanager
-    async def _notify(self, config: Config) -> AsyncIterator[None]:
-        from daqd.service.notify import notifier
-
-        async with notifier(config, self._recorder) as on_event:
+    async def _notify(self, config: Config, urls: list[tuple[str, str]]) -> AsyncIterator[None]:
+        async with notifier(config, self._recorder, urls) as on_event:
             with self._listening(on_event):
                 yield
