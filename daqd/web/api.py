@@ -93,7 +93,7 @@ class Api:
         start_us, end_us = given.range_us()
         config = self._live.config
         name = quote(f"{config.site}-{scan}-{to_datetime(start_us):%Y%m%dT%H%M%SZ}.csv", safe="")
-        response = web.StreamResponse()
+        response, transport = web.StreamResponse(), request.transport
         response.headers["Content-Type"] = "text/csv; charset=utf-8"
         response.headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{name}"
 
@@ -108,11 +108,12 @@ class Api:
 
         try:
             await self._downloads.stream(config.store.path, produce, send)
-        except (DaqdError, ConnectionError):
-            if not response.prepared:
+        except BaseException as error:
+            if response.prepared and transport:
+                # The client must not take the file for whole, and a stalled send must end.
+                transport.abort()
+            if not (response.prepared and isinstance(error, DaqdError | OSError)):
                 raise
-            if request.transport:
-                request.transport.abort()  # so that the client cannot take the file for whole
         return response
 
     async def _metrics(self, request: web.Request) -> web.Response:

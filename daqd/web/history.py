@@ -11,8 +11,9 @@ from daqd.errors import UsageError
 from daqd.records import QUALITY_WORDS, Layout
 from daqd.store.reader import Reader
 from daqd.web import queries
-from daqd.web.thinning import Column, Envelope, Window, zigzag
+from daqd.web.thinning import Column, Envelope, Window, polyline
 
+_LOOP_GAP_SPACINGS = 2.5
 _TREND_STEPS = 30
 _TREND_PERIODS = 120
 _SHORTEST_TREND_S = 60.0
@@ -71,9 +72,11 @@ def _loop(reader: Reader, window: Window, channel: str) -> dict[str, Any]:
     rows = queries.loop_extremes(reader, window, channel)
     times_us = np.array([row[:2] for row in rows], np.int64).reshape(-1, 2)
     low, high = np.array([row[2:] for row in rows], np.float32).reshape(-1, 2).T
-    keep = (np.diff(times_us, prepend=-1) > 0).ravel()  # a lone sample is one point
-    values = zigzag(low, high)[keep]
-    return {"channel": channel, "time_us": times_us.ravel()[keep], "values": values}
+    # The store does not say how often loops were checked, so the usual spacing stands for that.
+    apart_us = np.diff(times_us[:, 0])
+    allowed_us = _LOOP_GAP_SPACINGS * float(np.median(apart_us)) if len(apart_us) else 0.0
+    time_us, values, _ = polyline(times_us[:, 0], times_us[:, 1], low, high, allowed_us)
+    return {"channel": channel, "time_us": time_us, "values": values}
 
 
 def trend(reader: Reader, check: Callable[[], None], layout: Layout, now_us: int) -> dict[str, Any]:
@@ -82,7 +85,7 @@ def trend(reader: Reader, check: Callable[[], None], layout: Layout, now_us: int
     window = Window.of(now_us - span_us, now_us, _TREND_STEPS)
     envelope = Envelope(window, list(zip(layout.channels, layout.units, strict=True)))
     envelope.read(reader, layout.scan, check)
-    return {"from_us": window.start_us, "to_us": window.end_us, **envelope.curves()}
+    return {"to_us": window.end_us, **envelope.curves()}
 
 
 def holdings(reader: Reader) -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """Thinning that keeps each step's lowest and highest value, so that no spike is lost."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from daqd.records import Layout
+from daqd.records import Block, Layout
 from daqd.store.reader import EARLIEST_US, LATEST_US, Reader, Summaries
 
 _GAP_PERIODS = 1.5  # rows further apart than this have a missed slot between them
@@ -35,12 +36,22 @@ class Window:
         return (self.end_us - 1) // self.step_us - self.start_us // self.step_us + 1
 
 
-def zigzag(low: Values, high: Values) -> Values:
-    """Two rows for each step: its extremes, in the order in which the curve is heading."""
+def polyline(
+    first_us: Times, last_us: Times, low: Values, high: Values, allowed_us: ArrayLike
+) -> tuple[Times, Values, NDArray[np.intp]]:
+    """Times and values to join with lines, and the step that each point comes from.
+
+    A step gives its extremes, in the order in which the curve is heading, or one point if it has
+    one time. A NaN breaks the line wherever the next step is more than `allowed_us` away.
+    """
     middle = np.concatenate([low[:1], low / 2 + high / 2, high[-1:]])
     falling = middle[2:] < middle[:-2]
-    pairs = np.stack([np.where(falling, high, low), np.where(falling, low, high)], axis=1)
-    return pairs.reshape(2 * len(low), *low.shape[1:])
+    places = np.where(falling, high, low), np.where(falling, low, high), np.full_like(low, np.nan)
+    keep = np.zeros((len(low), len(places)), bool)
+    keep[:, 0], keep[:, 1] = True, last_us > first_us
+    keep[:-1, 2] = first_us[1:] - last_us[:-1] > np.asarray(allowed_us)
+    times_us = np.stack([first_us, last_us, last_us], axis=1)
+    return times_us[keep], np.stack(places, axis=1)[keep], np.nonzero(keep)[0]
 
 
 class Envelope:
@@ -65,22 +76,24 @@ class Envelope:
                 continue
             fits = found.last_us - found.first_us <= window.step_us
             fits &= (found.first_us >= window.start_us) & (found.last_us < window.end_us)
-            parts = found.first_us, found.last_us, found.low, found.high, found.worst
-            self._add(found.layout, *(part[fits] for part in parts))
+            extremes = found.low[fits], found.high[fits], found.worst[fits]
+            self._add(found.layout, found.first_us[fits], found.last_us[fits], *extremes)
             self._read_rows(reader, found, np.flatnonzero(~fits), check)
 
     def _read_rows(
         self, reader: Reader, found: Summaries, wanted: NDArray[np.intp], check: Callable[[], None]
     ) -> None:
-        bounds_us = self._window.start_us, self._window.end_us
+        window = self._window
         for run in np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1):
             for at in range(0, len(run), _BLOCKS_PER_READ):
                 check()
                 seq, count = int(found.first_seq[run[at]]), min(_BLOCKS_PER_READ, len(run) - at)
-                for block in reader.after(found.layout.scan, seq - 1, limit=count):
-                    rows = block.rows(*np.searchsorted(block.times_us, bounds_us).tolist())
-                    times_us, values = rows.times_us, rows.values
-                    self._add(rows.layout, times_us, times_us, values, values, rows.quality)
+                blocks = reader.after(found.layout.scan, seq - 1, limit=count)
+                for layout, alike in itertools.groupby(blocks, lambda block: block.layout):
+                    rows = Block.joined(list(alike))
+                    inside = (rows.times_us >= window.start_us) & (rows.times_us < window.end_us)
+                    times_us, values = rows.times_us[inside], rows.values[inside]
+                    self._add(layout, times_us, times_us, values, values, rows.quality[inside])
 
     def _place(self, layout: Layout) -> tuple[list[int], list[int]]:
         """Where the columns that this layout has are: in it, and here."""
@@ -112,7 +125,7 @@ class Envelope:
         def fold(pick: np.ufunc, into: NDArray[Any], where: Any, new: NDArray[Any]) -> None:
             into[where] = pick(into[where], pick.reduceat(new[order], starts))
 
-        cells = np.ix_(steps, ours)
+        cells = steps[:, None], ours
         fold(np.minimum, self._first_us, steps, first_us)
         fold(np.maximum, self._last_us, steps, last_us)
         fold(np.fmin, self._low, cells, low[:, theirs])
@@ -125,18 +138,10 @@ class Envelope:
         """Points to join with lines. A null value breaks the line."""
         used = np.flatnonzero(self._first_us <= self._last_us)
         first_us, last_us = self._first_us[used], self._last_us[used]
-        allowed_us = _GAP_PERIODS * self._period_us[used]
-        broken = np.zeros(len(used), bool)
-        broken[:-1] = first_us[1:] - last_us[:-1] > np.maximum(allowed_us[:-1], allowed_us[1:])
-        # Each step has three places: its first extreme, its second, and a break.
-        shape = len(used), 3, len(self._columns)
-        values, quality = np.full(shape, np.nan, np.float32), np.zeros(shape, np.uint8)
-        values[:, :2] = zigzag(self._low[used], self._high[used]).reshape(len(used), 2, shape[2])
-        quality[:, :2] = self._worst[used, None]
-        several = last_us > first_us
-        keep = np.stack([np.ones(len(used), bool), several, broken], axis=1)
-        times_us = np.stack([first_us, last_us, last_us], axis=1)[keep]
-        values, quality = (np.ascontiguousarray(part[keep].T) for part in (values, quality))
+        period_us, low, high = self._period_us[used], self._low[used], self._high[used]
+        allowed_us = _GAP_PERIODS * np.maximum(period_us[:-1], period_us[1:])
+        times_us, points, steps = polyline(first_us, last_us, low, high, allowed_us)
+        values, quality = (np.ascontiguousarray(x.T) for x in (points, self._worst[used[steps]]))
         series = [
             {
                 "channel": channel,
@@ -147,4 +152,4 @@ class Envelope:
             for i, (channel, unit) in enumerate(self._columns)
             if self._seen[i]
         ]
-        return {"time_us": times_us, "thinned": bool(several.any()), "series": series}
+        return {"time_us": times_us, "thinned": bool((last_us > first_us).any()), "series": series}

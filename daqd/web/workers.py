@@ -13,6 +13,7 @@ from daqd.errors import DaqdError
 from daqd.store.reader import Reader, reading
 
 _STEPS_PER_CHECK = 200_000  # of SQLite's virtual machine: some milliseconds
+_STALLED_S = 120.0
 
 T = TypeVar("T")
 Check = Callable[[], None]  # raises once the viewer has gone
@@ -48,7 +49,8 @@ class Workers:
         loop = asyncio.get_running_loop()
 
         async def forward(chunk: bytes) -> None:
-            await send(chunk)
+            async with asyncio.timeout(_STALLED_S):  # else a client could keep its turn for ever
+                await send(chunk)
 
         def work(reader: Reader, check: Check) -> None:
             began_s = time.thread_time()

@@ -146,7 +146,7 @@ function outline(trend, values) {
   const [low, high] = [Math.min(...known), Math.max(...known)];
   return values.map((value, i) => {
     if (value === null) return "";
-    const x = (100 * (trend.time_us[i] - trend.from_us)) / (trend.to_us - trend.from_us);
+    const x = (100 * (trend.time_us[i] - trend.time_us[0])) / (trend.to_us - trend.time_us[0]);
     const y = high > low ? 90 - (80 * (value - low)) / (high - low) : 50;
     const point = `${x.toFixed(1)} ${y.toFixed(1)}`;
     return (values[i - 1] ?? null) === null ? `M${point}h0` : `L${point}`;

@@ -15,8 +15,8 @@ const MARKS = new Map([
   ["loop", ["x", "doubt"]],
 ]);
 
-// plotly reads tags and entities in every label, and %{…} in templates, which get no user's text.
-const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+// plotly reads tags, entities and %{…} in labels and hover text.
+const plain = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 
 function wrapped(text) {
   const cut = text.length > 400 ? `${text.slice(0, 400)}…` : text;

@@ -73,16 +73,21 @@ function offerChannels() {
   fill($("add"), [new Option("Add a channel", ""), ...offered]);
 }
 
-export function showView() {
-  for (const button of $("spans").children) press(button, !view.range && button.value === last());
-  press($("loops"), view.loops);
+function showLegend(empty) {
   fill($("legend"), [...styles()].map(([name, { color, dash }]) => {
     const swatch = element("i");
     swatch.style.setProperty("--curve", color);
     swatch.style.borderTopStyle = new Map(DASHES).get(dash);
     const chip = element("button", "", swatch, name);
+    if (empty.includes(name)) chip.append(element("span", "quiet", "no values"));
     return Object.assign(chip, { title: "Take it off the plot", onclick: () => toggle(name) });
   }));
+}
+
+export function showView() {
+  for (const button of $("spans").children) press(button, !view.range && button.value === last());
+  press($("loops"), view.loops);
+  showLegend([]);
   if (!scans) return;
   $("plot").ariaBusy = "true";
   refresh();
@@ -95,11 +100,12 @@ export function refreshIfDue() {
 async function refresh() {
   request?.abort();
   const { signal } = (request = new AbortController());
-  const began = performance.now();
   dueAt = Infinity;
   let problem = "";
   let waitMs = RETRY_MS;
   try {
+    if (plotted().length && !(await loadPlotly())) throw new Error("plotly could not be loaded");
+    const began = performance.now();
     stored = new Map(Object.entries(await ask("stored", {}, signal)));
     offerChannels();
     const [from, to] = range();
@@ -125,7 +131,6 @@ async function load([from, to], signal) {
   const loops = view.loops ? channels.filter((name) => !others.has(name)) : [];
   const steps = Math.min(Math.max($("plot").clientWidth / (channels.length > 16 ? 4 : 2), 100), 1000);
   const answers = [];
-  const library = loadPlotly();
   for (let startUs = from * 1e3; startUs !== null; startUs = answers.at(-1).rest_us) {
     const share = (to * 1e3 - startUs) / ((to - from) * 1e3);
     if (answers.length && $("plot").ariaBusy === "true") {
@@ -134,17 +139,15 @@ async function load([from, to], signal) {
     const span = { from: isoUs(startUs), to: isoUs(to * 1e3), steps: Math.ceil(steps * share) };
     answers.push(await ask("plot", { channels, loops, ...span }, signal));
   }
-  if (!(await library)) throw new Error("plotly could not be loaded");
   signal.throwIfAborted();
   if (!held) await draw(answers, [from, to]);
   const lacking = (names, all) => names.filter((name) =>
     !all.some(({ channel, values }) => channel === name && values.some((value) => value !== null)));
   const empty = lacking(channels, answers.flatMap((answer) => answer.scans.flatMap((scan) => scan.series)));
   const unchecked = view.loops && lacking(loops, answers.flatMap((answer) => answer.loops)).length === loops.length;
-  return [
-    empty.length && `No values in this range for ${empty.join(", ")}.`,
-    unchecked && "No loop resistance was measured in this range.",
-  ].filter(Boolean).join(" ");
+  showLegend(empty);
+  if (empty.length === channels.length) return "There are no values in this range.";
+  return unchecked ? "No loop resistance was measured in this range." : "";
 }
 
 const isoUs = (us) => `${new Date(Math.floor(us / 1e3)).toISOString().slice(0, -1)}${String(us % 1e3).padStart(3, "0")}Z`;

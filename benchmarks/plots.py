@@ -1,0 +1,105 @@
+"""How long the web server takes over a plot, beside reading every row of the same range."""
+
+import argparse
+import asyncio
+import socket
+import statistics
+import tempfile
+import time
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import aiohttp
+import numpy as np
+import orjson
+
+from benchmarks.stores import HOUR_CONFIG, SPIKE_C, YEAR_CONFIG, Built, hour_store, year_store
+from daqd.config.load import build_config
+from daqd.live import Live
+from daqd.store.reader import reading
+from daqd.times import iso
+from daqd.web.api import MOST_STEPS
+from daqd.web.server import serve_web
+
+_GOAL_S = 1.0
+_REPEATS = 3
+
+
+def _every_row_s(store: Built) -> float:
+    began = time.perf_counter()
+    with reading(store.path) as reader:
+        for block in reader.blocks(store.scan, store.start_us, store.end_us):
+            np.fmin.reduce(block.values), np.fmax.reduce(block.values)
+    return time.perf_counter() - began
+
+
+async def _plot(session: aiohttp.ClientSession, store: Built) -> tuple[float, Any]:
+    query = {
+        "channels": ",".join(store.channels),
+        "loops": ",".join(store.channels[:4]),
+        "from": iso(store.start_us),
+        "to": iso(store.end_us),
+        "steps": MOST_STEPS,
+    }
+    began = time.perf_counter()
+    async with session.get("/api/plot", params=query, raise_for_status=True) as response:
+        body = await response.read()
+    return time.perf_counter() - began, orjson.loads(body)
+
+
+async def _measure(store: Built, config_text: str, title: str) -> None:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    tables = {"web": {"listen": port}, "store": {"path": str(store.path)}}
+    config = build_config(tomllib.loads(config_text) | tables, store.path.with_suffix(".toml"))
+    assert config.web
+    with reading(store.path) as reader:
+        first = reader.after(store.scan, 0, limit=1)[0]
+    # The worst zoom has steps just shorter than a block, so that every block must be unpacked.
+    worst_us = int(0.98 * MOST_STEPS * (first.times_us[-1] - first.times_us[0]))
+    start_us = max(store.start_us, (2 * store.start_us + store.end_us) // 3 - worst_us // 2)
+    zoomed = replace(store, start_us=start_us, end_us=start_us + worst_us)
+    print(f"  {title}")
+    async with (
+        serve_web(config.web, Live(config, lambda: time.time_ns() // 1000)),
+        aiohttp.ClientSession(f"http://{config.web.listen}") as session,
+    ):
+        for name, view in (("all of it", store), ("worst zoom", zoomed)):
+            plots = [await _plot(session, view) for _ in range(_REPEATS)]
+            answer = plots[-1][1]
+            peak_c = max(filter(None, answer["scans"][0]["series"][0]["values"]))
+            if answer["rest_us"] or peak_c < SPIKE_C:
+                raise SystemExit("the plot is not whole, or has lost the one-scan spike")
+            seconds = statistics.median(taken for taken, _ in plots)
+            verdict = "" if seconds < _GOAL_S else "  MISSES THE GOAL"
+            baseline = f"reading every row: {_every_row_s(view):.2f} s"
+            print(f"    {name:12}{seconds:5.2f} s  ({baseline}){verdict}")
+
+
+def _found(path: Path) -> Built:
+    with reading(path) as reader:
+        span, latest = reader.time_range("year"), reader.latest("year")
+    if not (span and latest):
+        raise SystemExit(f"{path} was not made by benchmarks.stores.year_store")
+    return Built(path.absolute(), "year", latest.layout.channels, span[0], span[1] + 1)
+
+
+def run(year: Path | None = None) -> None:
+    """`year` is a store that `year_store` has already built."""
+    print(f"Plots of every channel over HTTP, median of {_REPEATS} (goal: under {_GOAL_S:.0f} s)")
+    with tempfile.TemporaryDirectory(prefix="daqd-bench-") as folder:
+        store = _found(year) if year else year_store(Path(folder, "year.db"))
+        days = (store.end_us - store.start_us) / 86400e6
+        asyncio.run(_measure(store, YEAR_CONFIG, f"{days:.0f} days of 60 channels every 10 s"))
+    with tempfile.TemporaryDirectory(prefix="daqd-bench-") as folder:
+        store = hour_store(Path(folder, "hour.db"))
+        asyncio.run(_measure(store, HOUR_CONFIG, "an hour of 64 channels every 1.2 ms"))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("year", nargs="?", type=Path, help="a year store that is already built")
+    run(parser.parse_args().year)
