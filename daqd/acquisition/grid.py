@@ -29,8 +29,12 @@ class GridPacer:
         self._offset_us = clock.offset_us()
         self._inputs = {i.number: i for track in tracks for i in track.scan.plan.inputs}
         self._last_scan = ""
+        self._meter = _Meter(self, driver) if isinstance(driver, MeasuresLoops) else None
 
     def start(self) -> None:
+        for track in self._tracks:
+            if self._meter:
+                track.pipeline.prepare(self._meter)
         now_us = self._now_us()
         for track in self._tracks:
             track.begin(now_us)
@@ -107,8 +111,7 @@ class GridPacer:
             return
         if check:  # an open sensor is checked on every scan, so that it comes back once mended
             self._checked_s[track] = -math.inf if (raw.flags & Flag.OPEN).any() else now_s
-        meter = _Meter(self, self._driver) if isinstance(self._driver, MeasuresLoops) else None
-        track.deliver(np.array([now_us]), raw, slot_us=slot_us, meter=meter)
+        track.deliver(np.array([now_us]), raw, slot_us=slot_us, meter=self._meter)
 
     def inputs(self, numbers: Sequence[int]) -> list[Input]:
         return [self._inputs[number] for number in numbers]

@@ -12,6 +12,7 @@ from daqd.processing.convert import DOUBTED, Converter
 from daqd.processing.diagnostics import diagnostics_for
 from daqd.processing.diagnostics.base import Evidence, LoopMeter, Setting
 from daqd.processing.uncertainty.topics import UncertaintyTopics
+from daqd.processing.diagnostics.loops import LoopWatch
 from daqd.records import Block, Memory, Quality, Reporter
 from daqd.thermometry.units import to_celsius
 from daqd_drivers.plan import Flag, RawBlock
@@ -40,6 +41,12 @@ class Pipeline:
         self.diagnostics = diagnostics_for(setting)
         self._uncertainty = UncertaintyTopics(config, scan, memory, live)
         _withdraw_topics(config, scan, live)
+
+    def prepare(self, meter: LoopMeter) -> None:
+        """After connecting, before the first scan."""
+        for check in self.diagnostics:
+            if isinstance(check, LoopWatch):
+                check.prepare(meter)
 
     def process(self, times_us: NDArray[np.int64], raw: RawBlock, meter: LoopMeter | None) -> Block:
         # Converting what will be stored, not what was read, makes reprocessing exact.

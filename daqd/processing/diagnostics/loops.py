@@ -70,6 +70,14 @@ class LoopWatch:
         self._volts, self._celsius, self._moved_k = np.full((3, len(self._probes)), np.nan)
         self._put_off = 0  # scans in a row that had no room for a check that was due
         self._reported = False
+        self._early_ohms: dict[int, float] = {}
+
+    def prepare(self, meter: LoopMeter) -> None:
+        """A tight scan has no room for its first baselines, so they are measured before it."""
+        scan = self._setting.scan
+        inputs = [probe.input for probe in self._probes if not probe.has_baseline]
+        tight = inputs and _SAFETY * meter.time_s(inputs) > scan.period_s - scan.estimate.scan_s
+        self._early_ohms = meter.measure(inputs) if tight else {}
 
     def doubts(self, evidence: Evidence) -> Iterator[Doubt]:
         if evidence.meter:
@@ -87,6 +95,11 @@ class LoopWatch:
         returned = np.isnan(self._volts)
         jumped, ahead_k = self._follow(volts, celsius)
         present = {self._probes[i]: i for i in np.flatnonzero(np.isfinite(volts)).tolist()}
+        early_ohms, self._early_ohms = self._early_ohms, {}
+        for probe, i in present.items():
+            if math.isfinite(early_ohms.get(probe.input, math.inf)):
+                probe.measured(Sample(time_us, early_ohms[probe.input], float(celsius[i])))
+                returned[i] = jumped[i] = False
         chosen = [
             probe
             for probe, i in present.items()

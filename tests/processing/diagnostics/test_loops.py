@@ -210,3 +210,12 @@ def test_a_zone_test_spoils_nothing_and_lapses(furnace):
 )
 def test_check_gives_the_cost_or_says_why_not(keys, words):
     assert words in "\n".join(describe_plan(config_of(TOP, **keys)))
+
+
+def test_a_scan_with_no_room_gets_its_baselines_before_it_starts():
+    furnace = Furnace(WALL, every="4 s")
+    furnace.spare = -10.0
+    furnace.pipeline.prepare(furnace)
+    assert set(furnace.scan().values()) == {"good"}
+    furnace.celsius[120], furnace.ohms[120] = 1200, 25
+    assert furnace.scan()["wall120"] == "suspect"
