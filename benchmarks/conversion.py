@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from nptdms.thermocouples import type_k
 
+from benchmarks import report
 from daqd.thermometry import sensor
 from daqd.thermometry.arrays import Floats
 
@@ -27,19 +28,19 @@ def run() -> None:
         "daqd": lambda: k.temperature(emf_volts),
         "nptdms": lambda: type_k.mv_to_celsius(emf_mv),
     }
-    print(f"Conversion: {_VALUES:,} type K values from -200 to 1372 °C, best of 15")
-    seconds = {}
-    for name, convert in converters.items():
-        error_c = np.abs(convert() - t_c).max()
-        seconds[name] = _best_seconds(convert)
-        print(f"  {name:8}{seconds[name] * 1e3:7.1f} ms, worst error {error_c:.6f} °C")
-    print(f"  daqd is {seconds['nptdms'] / seconds['daqd']:.1f} times as fast (goal: {_GOAL})")
+    report.heading(f"Conversion: {_VALUES:,} type K values from -200 to 1372 °C, best of 15")
+    seconds = {name: _best_seconds(convert) for name, convert in converters.items()}
+    report.table(
+        ("Converter", "Time", "Worst error"),
+        *(
+            (name, f"{seconds[name] * 1e3:.1f} ms", f"{np.abs(convert() - t_c).max():.6f} °C")
+            for name, convert in converters.items()
+        ),
+    )
+    ratio = seconds["nptdms"] / seconds["daqd"]
+    report.goal(f"{_GOAL} times the speed of nptdms", f"{ratio:.1f}", ratio >= _GOAL)
 
     block = emf_volts[:6400].reshape(100, 64).astype(np.float32)
     reference_c = np.full((100, 1), 23.0)
     block_seconds = _best_seconds(lambda: k.temperature(block, reference_c), calls=50)
-    print(f"  a compensated block of 100 scans × 64 channels: {block_seconds * 1e6:.0f} µs")
-
-
-if __name__ == "__main__":
-    run()
+    print(f"- A compensated block of 100 scans × 64 channels: {block_seconds * 1e6:.0f} µs")
