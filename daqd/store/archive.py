@@ -164,10 +164,12 @@ class Archive(Reader):
                 (*place, pack_extremes(block)),
             ).lastrowid
             times = np.diff(block.times_us, prepend=0)
-            arrays = times, block.quality, block.flags, block.values, block.raw
+            arrays = times, block.quality, block.flags, block.values
+            # Raw readings shrink most, and neither MQTT nor plots ever unpack them.
+            raw = pack(block.raw, deflate or block.values.size >= _SMALL_READINGS)
             self.connection.execute(
                 "INSERT INTO payloads VALUES (?, ?, ?, ?, ?, ?)",
-                (block_id, *(pack(array, deflate) for array in arrays)),
+                (block_id, *(pack(array, deflate) for array in arrays), raw),
             )
             self.connection.execute(
                 "UPDATE scans SET longest_us = :span WHERE id = :id AND longest_us < :span",

@@ -11,7 +11,7 @@ _WARNING_S = 86400.0
 
 
 def nominal_bytes_per_s(config: Config) -> float:
-    """Before compression, which slow scans get."""
+    """Before compression, so an upper bound."""
     layouts = [scan.layout for scan in config.scans.values()]
     return sum((8 + 4 * (len(one.channels) + len(one.columns))) / one.period_s for one in layouts)
 

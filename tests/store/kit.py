@@ -32,7 +32,8 @@ def rows(first, count=1, layout=OVEN, start_s=START_S):
     times_us = round(start_s * 1e6) + numbers * round(layout.period_s * 1e6)
     values = (numbers[:, None] + np.arange(len(layout.channels)) / 4).astype(np.float32)
     zeros = np.zeros(values.shape, np.uint8)
-    return Block(layout, times_us, values, zeros, values / 1024, zeros)
+    raw = np.random.default_rng(first).random(values.shape, np.float32)  # which does not compress
+    return Block(layout, times_us, values, zeros, raw, zeros)
 
 
 class Rig:

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from daqd.errors import UsageError
+from daqd.records import Block
 from daqd.store.backup import back_up
 from daqd.store.reader import reading
 from tests.store.kit import FAST, Rig, events, rows, running, stored
@@ -90,3 +91,13 @@ def test_a_backup_of_a_live_store_is_whole_and_overwrites_nothing(path, tmp_path
     assert last_seq >= 200
     assert stored(copy) == {n: n for n in range(1, last_seq + 1)}
     assert stored(path) == {n: n for n in range(1, 801)}  # merged meanwhile
+
+
+@pytest.mark.parametrize("blocks", [[rows(1, 500, FAST)], [rows(n) for n in range(1, 601)]])
+def test_rows_come_back_bit_for_bit(path, blocks):
+    with running(path) as rig:
+        rig.add(*blocks)
+    with reading(path) as reader:
+        back = Block.joined(list(reader.blocks(blocks[0].layout.scan, raw=True)))
+    for given, read in zip(Block.joined(blocks).arrays, back.arrays, strict=True):
+        assert (given.dtype, given.tobytes()) == (read.dtype, read.tobytes())
