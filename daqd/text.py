@@ -27,7 +27,7 @@ def find_encoding(file: BinaryIO, *, may_be_cut: bool = False) -> str:
     """
     head = file.read(200)
     wide = next((name for mark, name in _MARKS if head.startswith(mark)), None)
-    if wide is None and b"\0" in head:
+    if wide is None and head.count(0) * 10 > len(head):
         wide = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     if (line := _first_bad_line(file, wide or "utf-8", may_be_cut)) is None:
         return wide or "utf-8"

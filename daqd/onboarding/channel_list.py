@@ -1,6 +1,7 @@
 """A list of channels, as people keep one in a spreadsheet."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -122,7 +123,9 @@ def read_channel_list(sheet: Sheet, decimal: str | None) -> ChannelList:
 def _cells(row: Row, columns: dict[str, list[int]]) -> dict[str, str]:
     return {
         kind: "\n".join(
-            " ".join(row.cells[at].split()) for at in columns.get(kind, ()) if at < len(row.cells)
+            " ".join(unicodedata.normalize("NFC", row.cells[at]).split())
+            for at in columns.get(kind, ())
+            if at < len(row.cells)
         ).strip()
         for kind in _TITLES
     }

@@ -37,7 +37,7 @@ def guess_from_volts(found: Sequence[Wired]) -> tuple[list[Entry], list[Entry]]:
             "block",
             {"input": wired.input},
             f"{_measured(wired)}, as from the terminal module's thermistor at "
-            f"{_block_c(wired):.1f} °C. CHECK that it is wired here",
+            f"{_block_c(wired):.1f} °C. CHECK that the thermistor is wired here",
             active=len(thermistors) == 1,
         )
         for wired in thermistors
@@ -108,7 +108,7 @@ def _entry(prefix: str, wired: Wired, note: str, **keys: object) -> Entry:
 def _measured(wired: Wired) -> str:
     parts = []
     if (volts := wired.volts) is not None:
-        parts.append(f"{volts:.3f} V" if abs(volts) >= 0.1 else f"{volts * 1e3:.3f} mV")
+        parts.append(f"{volts:.3f} V" if abs(volts) >= 0.1 else f"{volts * 1e3:z.3f} mV")
     if (ohms := wired.ohms) is not None:
-        parts.append(f"{ohms / 1e3:.2f} kΩ" if ohms >= 2e3 else f"{ohms:.1f} Ω")
+        parts.append(f"{ohms / 1e3:.2f} kΩ" if ohms >= 2e3 else f"{ohms:z.1f} Ω")
     return ", ".join(parts)

@@ -12,7 +12,7 @@ from daqd.onboarding.channel_list import ChannelList, read_channel_list
 from daqd.onboarding.draft import Draft, Entry, settle, table_lines
 from daqd.onboarding.history import History, Outcome
 from daqd.onboarding.logfile import Hints, LogFile, read_log
-from daqd.onboarding.runs import has_times, is_export
+from daqd.onboarding.runs import is_export
 from daqd.onboarding.targets import choose_instrument, entries_for, targets_for
 from daqd.onboarding.wording import code_page_of
 from daqd.records import Event
@@ -29,7 +29,7 @@ _SYSTEM_DIRECTORY = Path("/etc/daqd")
 
 def import_file(file: Path, config_path: Path, hints: Hints, say: Say) -> None:
     sheet = read_sheet(file, encoding=hints.encoding, any_code_page=True, recognise=code_page_of)
-    if is_export(sheet) or has_times(sheet):
+    if is_export(sheet):
         with read_log(sheet, hints) as log:
             _import_log(sheet, log, config_path, hints, say)
     else:

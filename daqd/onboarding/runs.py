@@ -1,26 +1,22 @@
 """The rows of an export as readings, run by run. Their times are still as they were written."""
 
-import math
 import re
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, groupby, islice
+from itertools import chain, groupby, islice, pairwise
 from typing import NamedTuple
 
-from daqd.onboarding.header import Header, is_setup, read_header
+from daqd.onboarding.cells import looks_cut, read_value
+from daqd.onboarding.header import Header, is_setup, plain_number, read_header
 from daqd.onboarding.stamps import DATE, Stamp, parse_elapsed_us, parse_stamp
-from daqd.onboarding.titles import Titles, could_be_titles, read_titles
+from daqd.onboarding.titles import Titles, could_be_titles, names_a_time, read_titles, with_units
 from daqd.tabular import Row, Sheet, TabularError, UnendedRow, decimal_mark, is_number, parse_number
 
-OVERLOAD, MISSING = math.inf, math.nan
-_SCPI_INFINITY, _SCPI_NAN = 9e37, 9.905e37  # just under 9.9e37 and 9.91e37
-_OVERLOAD_WORD = re.compile(r"[-+]?(ovld|overload|over|ol|open|inf(inity)?|∞)", re.IGNORECASE)
-_MISSING_WORD = re.compile(r"[-–—]*|nan|#?n/?[av]|null|none", re.IGNORECASE)
 _HEADER_ROWS = 2000
 _SAMPLE_ROWS = 200
 _FIRST_ELAPSED_US = 60 * 10**6
-_OTHER_SEPARATOR = re.compile(r"\d[/.-]\d+[/.-]\d.*\d:\d\d.*[\t;,].*[\t;,]")
+_OTHER_SEPARATOR = re.compile(r"(\d+[\t;,])?\d+[/.-]\d+[/.-]\d+.\d+:\d\d[^\t;,]*[\t;,][-+.\d]")
 
 
 @dataclass(frozen=True)
@@ -51,23 +47,25 @@ class _Table:
 
 
 def is_export(sheet: Sheet) -> bool:
-    """Whether readings with times follow a row of titles, near the top."""
-    previous = None
+    """Whether there are times near the top, or titles with inputs and nothing but numbers below."""
+    titled = False
     for row in islice(sheet.rows(), _HEADER_ROWS):
-        if previous and _is_data(row) and could_be_titles(previous) and not is_setup(row):
-            numbers = sum(map(is_number, row.cells))
-            if numbers >= len(list(filter(None, row.cells))) - 2 or _has_stamp(row):
+        if _is_data(row) and not is_setup(row):
+            words = sum(bool(cell) and not is_number(cell) for cell in row.cells)
+            if _has_stamp(row) or (titled and words <= 1):
                 return True
-        previous = row
-    return False
-
-
-def has_times(sheet: Sheet) -> bool:
-    return any(_is_data(row) and _has_stamp(row) for row in islice(sheet.rows(), _HEADER_ROWS))
+        titled = could_be_titles(row) and not is_setup(row)
+    return titled and names_a_time(row)
 
 
 def _has_stamp(row: Row) -> bool:
-    return any(map(parse_stamp, row.cells[:4]))
+    cells = row.cells[:4]
+    return any(map(parse_stamp, chain(cells, map(" ".join, pairwise(cells)))))
+
+
+def _begins_a_run(row: Row) -> bool:
+    """As titles or a set-up would, and a remark between two scans would not."""
+    return is_setup(row) or (len(row.cells) > 2 and all(row.cells) and names_a_time(row))
 
 
 def _is_data(row: Row) -> bool:
@@ -98,10 +96,13 @@ class RunReader:
         above: deque[Row] = deque(maxlen=_HEADER_ROWS)
         table = None
         for row in self._sheet.rows():
-            if len(row.cells) == 1 and _OTHER_SEPARATOR.search(row.cells[0]) and table:
-                raise self._refuse("has another separator: import each run from its own file", row)
             if not _is_data(row) or ((above or not table) and is_setup(row)):
-                above.append(row)
+                if _OTHER_SEPARATOR.match(row.cells[0]):
+                    raise self._refuse("has another separator: import the runs one by one", row)
+                if above and (joined := with_units(above[-1], row)):
+                    above[-1] = joined
+                else:
+                    above.append(row)
                 continue
             if above and could_be_titles(above[-1]):
                 if isinstance(row, UnendedRow) and table and len(row.cells) < 3:
@@ -116,7 +117,10 @@ class RunReader:
                 continue
             elif above:
                 if not _has_stamp(row) and any(map(is_setup, above)):
+                    above.append(row)
                     continue
+                if titled := next(filter(_begins_a_run, above), None):
+                    raise self._refuse("begins a run whose titles name no inputs", titled)
                 self._pass_over(above)
             above.clear()
             yield table, row
@@ -143,7 +147,7 @@ class RunReader:
                 raise self._refuse(
                     f"has {len(row.cells)} cells for {titles.width} titles{hint}", row
                 )
-            if isinstance(row, UnendedRow) and _looks_cut(row, titles, recent):
+            if isinstance(row, UnendedRow) and looks_cut(row, titles, recent):
                 row = Row(row.line, row.cells[:-1])
                 self.notes[f"line {row.line} is cut short: its last cell was left out"] = None
                 if len(row.cells) <= max(titles.time):
@@ -153,17 +157,14 @@ class RunReader:
             reading = self._reading(table, row, count, decimal)
             if run is None or last is None or _begins_again(last, reading):
                 if titles.elapsed_unit_us:
-                    self._check_elapsed(titles, row, reading, again=run is not None)
+                    self._check_elapsed(row, again=run is not None)
                 run = Run(row.line, table.header, titles)
             recent.append(row)
             yield run, (last := reading)
 
-    def _check_elapsed(self, titles: Titles, row: Row, first: Reading, again: bool) -> None:
+    def _check_elapsed(self, row: Row, again: bool) -> None:
         if again:
             raise self._refuse("begins a run with no start time: import it by itself", row)
-        if first.elapsed_us > _FIRST_ELAPSED_US and not (titles.says_elapsed or self._start):
-            fault = f'"{titles.time_text(row)}" has no date, and is no time since the start either'
-            raise self._refuse(fault, row)
         if not self._start:
             note = "times count from the header's start, which may be a little off: see --start"
             self.notes[note] = None
@@ -181,23 +182,29 @@ class RunReader:
                 raise self._refuse(f'"{text}" is not a date and time', row)
         else:
             elapsed_us = self._elapsed_us(text, titles.elapsed_unit_us, decimal, row)
+            if count == 0 and elapsed_us > _FIRST_ELAPSED_US and not titles.says_elapsed:
+                fault = f'"{text}" has no date. If it is a time since the start, title it "Elapsed"'
+                raise self._refuse(fault, row)
             if (stamp := self._start or table.header.start) is None:
                 fault = 'has a time since the start: give --start, such as "2026-12-01 14:00:00"'
                 raise self._refuse(fault, row)
-        number = None
-        if titles.number is not None:
-            digits = re.sub(r"[\s,.']", "", "".join(row.cells[titles.number : titles.number + 1]))
-            if not digits.isdecimal():
-                raise self._refuse("has no scan number", row)
-            number = int(digits)
+        number = None if titles.number is None else self._number(row, titles.number)
         values = []
         for column, cell in zip(titles.columns, self._cells(row, titles), strict=True):
             try:
-                values.append(_value(cell, decimal))
+                values.append(read_value(cell, decimal))
             except ValueError as error:
                 raise self._refuse(f'column "{column.title}": {error}', row) from None
         place = count if number is None else number
         return Reading(row.line, place, number, stamp, elapsed_us, values)
+
+    def _number(self, row: Row, at: int) -> int:
+        cell = row.cells[at] if at < len(row.cells) else ""
+        if re.fullmatch(r"\d+|[1-9]\d{0,2}([ ,.']\d{3})+", cell):
+            return int(re.sub(r"\D", "", cell))
+        if is_number(cell) and (number := plain_number(cell)).is_integer():
+            return int(number)
+        raise self._refuse(f'"{cell}" is not a scan number', row)
 
     def _elapsed_us(self, text: str, unit_us: int, decimal: str, row: Row) -> int:
         if (elapsed_us := parse_elapsed_us(text)) is not None:
@@ -212,35 +219,3 @@ class RunReader:
 
 def _begins_again(last: Reading, reading: Reading) -> bool:
     return reading.place <= last.place or reading.elapsed_us < last.elapsed_us
-
-
-def _looks_cut(row: Row, titles: Titles, earlier: deque[Row]) -> bool:
-    """A file that merely lacks its last line end has a last cell like those above it."""
-    at = len(row.cells) - 1
-    if at < titles.width - 1:
-        return True
-    lengths = [len(other.cells[at].lstrip("+-")) for other in earlier if len(other.cells) > at]
-    exponents = bool(earlier) and all("E" in other.cells[-1].upper() for other in earlier)
-    cell = row.cells[at].lstrip("+-").upper()
-    if ("E" in cell or exponents) and not re.search(r"E[-+]?\d\d", cell):
-        return True
-    return len(cell) < min(lengths, default=0)
-
-
-def _value(cell: str, decimal: str) -> float:
-    other = "," if decimal == "." else "."
-    try:
-        if other in cell or "_" in cell:
-            raise ValueError
-        value = float(cell.replace(",", "."))
-    except ValueError:
-        if _MISSING_WORD.fullmatch(cell):
-            return MISSING
-        if _OVERLOAD_WORD.fullmatch(cell):
-            return OVERLOAD
-        if other in cell and decimal not in cell and is_number(cell):
-            raise ValueError(f'"{cell}" has another decimal mark than the rows above') from None
-        value = parse_number(cell, decimal)
-    if abs(value) >= _SCPI_INFINITY:
-        return MISSING if _SCPI_NAN < value < 1e38 else OVERLOAD
-    return value

@@ -3,10 +3,12 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from daqd.onboarding.stamps import DATE, parse_elapsed_us, parse_stamp
 from daqd.onboarding.wording import fold, plain_unit
 from daqd.tabular import Row, TabularError, is_number
+from daqd.thermometry.units import read_unit
 
 _INPUT = re.compile(r"(?<![\d.])(?<!pt)([1-9]\d{2,3})(?!\d|\.\d)", re.IGNORECASE)
 _NAME = re.compile(r"<(.*)>")
@@ -14,6 +16,7 @@ _BRACKETS = re.compile(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
 _CHANNEL_WORD = re.compile(r"(?i)\b(ch(an(nel)?)?|kanal|canale?|voie)\W*$|(通道|チャン?ネル)\W*$")
 _ALARM = re.compile(r"alarm|警报|报警|警報|アラーム|тревог")
 _TIME = re.compile(r"time|elapsed|zeit|dauer|temps|duree|tiempo|tempo|时间|時間|время|^t\b|\bsec")
+_SCAN = re.compile(r"(scan|sweep)\W*(number|no|nr)?\W*$")
 _ELAPSED = re.compile(r"elapsed|relati|verstrich|dauer|ecoule|duree|transcurr|经过|経過")
 _TIME_UNITS = {
     r"ms|millis\w*": 10**3,
@@ -54,6 +57,19 @@ def could_be_titles(row: Row) -> bool:
     )
 
 
+def names_a_time(titles: Row) -> bool:
+    return any(_TIME.search(fold(title)) for title in titles.cells[:2])
+
+
+def with_units(titles: Row, under: Row) -> Row | None:
+    """Both rows as one, if the lower one holds the units."""
+    units = [cell.strip("()[]") for cell in under.cells]
+    if not could_be_titles(titles) or could_be_titles(under) or not any(map(read_unit, units)):
+        return None
+    pairs = zip_longest(titles.cells, units[: len(titles.cells)], fillvalue="")
+    return Row(titles.line, [t if "(" in t or not u else f"{t} ({u})" for t, u in pairs])
+
+
 def read_titles(source: str, titles: Row, first: Row) -> Titles:
     cells = dict(enumerate(first.cells))
     found = [c for at, title in enumerate(titles.cells) if (c := _column(at, title))]
@@ -84,8 +100,8 @@ def read_titles(source: str, titles: Row, first: Row) -> Titles:
     counters = (
         at
         for at, cell in others.items()
-        if at < columns[0].at and at not in time and cell.isdecimal()
-        if not _ELAPSED.search(words[at]) and not _time_unit_us(words[at])
+        if at not in time and not _ELAPSED.search(words[at]) and not _time_unit_us(words[at])
+        if _SCAN.match(words[at]) or (at < min(columns[0].at, 2) and cell.isdecimal())
     )
     number = next(counters, None)
     used = {number, *time, *(column.at for column in found)}

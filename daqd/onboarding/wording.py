@@ -88,6 +88,7 @@ def plain_unit(text: str) -> str:
 
 def code_page_of(head: bytes) -> str | None:
     for page, words in _TELLTALES.items():
-        if any(word.encode(page) in head for word in words):
+        signs = ("°C", "°F", "℃") if len("°".encode(page)) > 1 else ()
+        if any(word.encode(page) in head for word in (*words, *signs)):
             return page
     return None

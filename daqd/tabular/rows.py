@@ -1,6 +1,5 @@
 """From a file's bytes to rows of text cells, each with its line number."""
 
-import codecs
 import csv
 import io
 import re
@@ -53,7 +52,7 @@ class Sheet:
     def rows(self) -> Iterator[Row]:
         """Every row that is not blank, in order. Each call starts again."""
         for line, raw, ended in self._split():
-            cells = [cell.strip().strip("\u200b\ufeff") for cell in raw]
+            cells = [cell.strip().strip("\u200b\ufeff\0") for cell in raw]
             kind = Row if ended or not (cells and cells[-1]) else UnendedRow
             while cells and not cells[-1]:
                 cells.pop()
@@ -121,9 +120,8 @@ def read_sheet(
         except ValueError as error:
             if not (any_code_page and isinstance(error, CodePageError)) or b"\0" in head:
                 raise TabularError(path, str(error)) from None
-            marked = "utf-8" if head.startswith(codecs.BOM_UTF8) else None
-            encoding = marked or recognise(head)
-            guessed, encoding = encoding == marked, encoding or "cp1252"
+            known = None if (damaged := _mostly_utf8(head)) else recognise(head)
+            guessed, encoding = not known, known or ("utf-8" if damaged else "cp1252")
     sheet = Sheet(str(path), open_file, encoding, ",", guessed)
     try:
         sample = "".join(islice(sheet.lines(), _SAMPLE_LINES))
@@ -131,6 +129,11 @@ def read_sheet(
         raise TabularError(path, f'cannot be read in the encoding "{encoding}"') from None
     declared = _DECLARED.match(sample)
     return replace(sheet, delimiter=declared[1] if declared else _delimiter(sample))
+
+
+def _mostly_utf8(head: bytes) -> bool:
+    text = head.decode(errors="replace")
+    return sum(not sign.isascii() for sign in text) >= 2 * max(1, text.count("\ufffd"))
 
 
 def _opener(path: Path) -> Callable[[], BinaryIO]:

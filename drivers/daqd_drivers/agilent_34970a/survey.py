@@ -10,7 +10,10 @@ _VOLTS = Setting("VOLT")
 _HIGH_OHMS = Setting("RES", 1e6)
 _FOUR_WIRE = Setting("FRES", compensated=True)
 _SOURCE_VOLTS = 0.1  # above any thermocouple: a supply or a transmitter
+_STRAY_VOLTS = 200e-6  # a resistor's joints give less: this is a thermocouple
 _LEAST_SENSOR_OHMS = 5.0
+_USUAL_LOOP_OHMS = 80.0  # below it, two alike pairs may be two idle thermocouples
+_NOISE_OHMS = 0.2
 _LEADS_OHMS = 1.5  # more than a sound module's own path
 
 
@@ -35,14 +38,15 @@ def _survey_module(session: Session, channels: list[int], pairs: int) -> list[Wi
     ohms |= session.sweep({n: _HIGH_OHMS for n in ohms if is_overload(ohms[n])})
     ohms = {n: value for n, value in ohms.items() if not is_overload(value)}
 
-    candidates = [n for n in channels[:pairs] if ohms.get(n, 0) > _LEAST_SENSOR_OHMS]
+    candidates = [
+        n
+        for n in channels[:pairs]
+        if ohms.get(n, 0) > _LEAST_SENSOR_OHMS and abs(volts[n]) < _STRAY_VOLTS
+    ]
     session.ask("ROUT:SCAN (@)")  # a sense pair may not be in the scan list
     sensed = session.sweep(dict.fromkeys(candidates, _FOUR_WIRE))
-    # Four wires read the same sensor, less its leads. Two unrelated pairs read nothing like it.
     four_wire = {
-        n: value
-        for n, value in sensed.items()
-        if 0.5 < value / ohms[n] < 1.02 and (n + pairs in ohms or ohms[n] - value > _LEADS_OHMS)
+        n: value for n, value in sensed.items() if _one_sensor(value, ohms[n], ohms.get(n + pairs))
     }
     ohms |= four_wire
     return [
@@ -50,3 +54,17 @@ def _survey_module(session: Session, channels: list[int], pairs: int) -> list[Wi
         for n in channels
         if (n in ohms or n in sources) and n - pairs not in four_wire
     ]
+
+
+def _one_sensor(four_wire_ohms: float, source_ohms: float, sense_ohms: float | None) -> bool:
+    """Both pairs read a 4-wire sensor with its leads, and four wires read it without them.
+
+    A wrong yes would hide whatever else is on the sense pair, so each sign must be there.
+    """
+    if not 0.5 < four_wire_ohms / source_ohms < 1.02:
+        return False
+    leads_ohms = source_ohms - four_wire_ohms
+    if sense_ohms is None:
+        return leads_ohms > _LEADS_OHMS
+    alike = abs(sense_ohms - source_ohms) < 2 * abs(leads_ohms) + _NOISE_OHMS + source_ohms * 1e-3
+    return alike and (leads_ohms > _NOISE_OHMS or four_wire_ohms > _USUAL_LOOP_OHMS)

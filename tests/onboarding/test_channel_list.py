@@ -1,0 +1,81 @@
+import pytest
+
+LIST = """Furnace 3: wiring,,,
+Name,Ch. No.,Sensor Type,Units,Cold junction,Gain,Offset,Notes,Serial no
+Oven top,CH101,Type K,°C,internal,,,"by the door, left",A1
+Oven top,102,T-type,deg F,0.5 °C,,,,
+far,103,N thermocouple,,Zone,,,,
+Zone,105.0,PT-100 4-wire,C,,,,,
+flow,108,DC volts,l/min,,25.5,-25,,
+shunt,109,Voltage,mV,,,,,
+spare,110,,,,,,,
+pump,121,DC current,A,,,,,
+wall,201-202,TC (J),K,ice,,,,
+"""
+
+
+def channels(desk):
+    return {
+        name: (c.input, c.table.sensor, c.unit, c.reference, c.wires, c.table.gain)
+        for name, c in desk.config.channels.items()
+    }
+
+
+def test_a_list_as_people_write_it(desk):
+    messages = desk.take(LIST, tz=None, encoding="utf-16")
+    assert channels(desk) == {
+        "Oven_top": (101, "K", "C", None, None, 1),
+        "Oven_top_102": (102, "T", "F", 0.5, None, 1),
+        "far": (103, "N", "C", "Zone", None, 1),
+        "Zone": (105, "pt100", "C", None, 4, 1),
+        "flow": (108, "volts", "l/min", None, None, 25.5),
+        "shunt": (109, "volts", "mV", None, None, 1000),
+        "wall201": (201, "J", "K", 0.0, None, 1),
+        "wall202": (202, "J", "K", 0.0, None, 1),
+    }
+    assert "pump: left out" in messages and "Serial no" in messages
+    assert not (desk.folder / "daqd.db").exists()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "channel,input,type\ntop,101,T\n",
+        "Kanal;Bezeichnung;Fühler;Typ\n101;top;Thermoelement;T\n",
+        "Nom\tVoie\tCapteur\ntop\t(@101)\tthermocouple de type T\n",
+        "Slot,Channel,Label,Sensor\n1,01,top,t\n",
+        "通道,名称,传感器\n101,top,T型热电偶\n",
+    ],
+)
+def test_other_titles(desk, text):
+    desk.take(text)
+    assert channels(desk) == {"top": (101, "T", "C", None, None, 1)}
+
+
+def test_an_e1419a_is_told_by_its_inputs(desk):
+    desk.take("name,input,sensor,source\ntc,100,K,\nplate,107,block,\ninlet,108,pt100,132\n")
+    (instrument,) = desk.config.instruments.values()
+    assert (instrument.driver_name, instrument.options.block.input) == ("e1419a", 107)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("a,101,K\nb,101,K", "line 3: input 101 is on line 2 too"),
+        ("a,101,Q7", 'line 2: the sensor "Q7" is not known'),
+        ("a,101,pt123", 'the sensor "pt123" is not known'),
+        ("a,1,K", "write 101"),
+        ("a,101,", "has no sensor"),
+    ],
+)
+def test_a_doubtful_row_is_refused(desk, rows, message):
+    assert message in desk.refusal(f"name,input,sensor\n{rows}\n")
+
+
+def test_an_existing_config_is_kept_and_what_it_lacks_is_printed(desk):
+    desk.take("name,input,sensor\na,101,K\n")
+    before = desk.path.read_text()
+    (desk.folder / "more.csv").write_text("name,input,sensor\na,101,K\nb,102,J\n")
+    printed = desk.run("import", "more.csv", "-c", desk.path)
+    assert printed.out == 'b = { input = 102, sensor = "J" }\n'
+    assert desk.path.read_text() == before
