@@ -5,6 +5,7 @@ import contextlib
 import hmac
 from collections.abc import AsyncIterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import amqtt.broker
 from amqtt.errors import BrokerError
@@ -15,6 +16,7 @@ from daqd.config.values import Address
 from daqd.errors import cannot_listen
 
 _SHUTDOWN_S = 0.3
+_MOST_QUEUED = 500
 
 
 class Login(BaseAuthPlugin):  # type: ignore[misc, unused-ignore]
@@ -31,12 +33,22 @@ class Login(BaseAuthPlugin):  # type: ignore[misc, unused-ignore]
         return not password or (matches and session.username == username)
 
 
+class _Broker(amqtt.broker.Broker):  # type: ignore[misc, unused-ignore]
+    def _get_handler(self, session: Session) -> Any:
+        """Cuts off a subscriber that has fallen behind: amqtt would queue for it without limit."""
+        handler: Any = super()._get_handler(session)
+        if handler and handler.writer and len(handler._write_lock._waiters or ()) > _MOST_QUEUED:
+            handler.writer._writer.transport.abort()
+            return None
+        return handler
+
+
 @contextlib.asynccontextmanager
 async def embedded_broker(
     listen: Address, username: str | None, password: str | None
 ) -> AsyncIterator[None]:
     login = {"username": username or "", "password": password or ""}
-    broker = amqtt.broker.Broker(
+    broker = _Broker(
         {
             "listeners": {"default": {"type": "tcp", "bind": str(listen)}},
             "plugins": {f"{__name__}.Login": login},
