@@ -4,7 +4,6 @@ import argparse
 import asyncio
 import socket
 import statistics
-import tempfile
 import time
 import tomllib
 from dataclasses import replace
@@ -15,6 +14,8 @@ import aiohttp
 import numpy as np
 import orjson
 
+from benchmarks.processes import scratch
+from benchmarks.report import goal, heading, table
 from benchmarks.stores import HOUR_CONFIG, SPIKE_C, YEAR_CONFIG, Built, hour_store, year_store
 from daqd.config.load import build_config
 from daqd.live import Live
@@ -22,9 +23,12 @@ from daqd.store.reader import reading
 from daqd.times import iso
 from daqd.web.api import MOST_STEPS
 from daqd.web.server import serve_web
+from daqd_drivers.options import format_duration
 
 _GOAL_S = 1.0
 _REPEATS = 3
+
+Timing = tuple[str, str, float, float]  # store, range, seconds, and the baseline's seconds
 
 
 def _every_row_s(store: Built) -> float:
@@ -49,7 +53,7 @@ async def _plot(session: aiohttp.ClientSession, store: Built) -> tuple[float, An
     return time.perf_counter() - began, orjson.loads(body)
 
 
-async def _measure(store: Built, config_text: str, title: str) -> None:
+async def _measure(store: Built, config_text: str, title: str) -> list[Timing]:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -62,21 +66,21 @@ async def _measure(store: Built, config_text: str, title: str) -> None:
     worst_us = int(0.98 * MOST_STEPS * (first.times_us[-1] - first.times_us[0]))
     start_us = max(store.start_us, (2 * store.start_us + store.end_us) // 3 - worst_us // 2)
     zoomed = replace(store, start_us=start_us, end_us=start_us + worst_us)
-    print(f"  {title}")
+    timings = []
     async with (
         serve_web(config.web, Live(config, lambda: time.time_ns() // 1000)),
         aiohttp.ClientSession(f"http://{config.web.listen}") as session,
     ):
-        for name, view in (("all of it", store), ("worst zoom", zoomed)):
+        for name, view in (("all", store), ("worst zoom", zoomed)):
             plots = [await _plot(session, view) for _ in range(_REPEATS)]
             answer = plots[-1][1]
             peak_c = max(filter(None, answer["scans"][0]["series"][0]["values"]))
             if answer["rest_us"] or peak_c < SPIKE_C:
                 raise SystemExit("the plot is not whole, or has lost the one-scan spike")
             seconds = statistics.median(taken for taken, _ in plots)
-            verdict = "" if seconds < _GOAL_S else "  MISSES THE GOAL"
-            baseline = f"reading every row: {_every_row_s(view):.2f} s"
-            print(f"    {name:12}{seconds:5.2f} s  ({baseline}){verdict}")
+            span = format_duration((view.end_us - view.start_us) / 1e6)
+            timings.append((title, f"{name}: {span}", seconds, _every_row_s(view)))
+    return timings
 
 
 def _found(path: Path) -> Built:
@@ -87,16 +91,21 @@ def _found(path: Path) -> Built:
     return Built(path.absolute(), "year", latest.layout.channels, span[0], span[1] + 1)
 
 
-def run(year: Path | None = None) -> None:
-    """`year` is a store that `year_store` has already built."""
-    print(f"Plots of every channel over HTTP, median of {_REPEATS} (goal: under {_GOAL_S:.0f} s)")
-    with tempfile.TemporaryDirectory(prefix="daqd-bench-") as folder:
-        store = _found(year) if year else year_store(Path(folder, "year.db"))
-        days = (store.end_us - store.start_us) / 86400e6
-        asyncio.run(_measure(store, YEAR_CONFIG, f"{days:.0f} days of 60 channels every 10 s"))
-    with tempfile.TemporaryDirectory(prefix="daqd-bench-") as folder:
-        store = hour_store(Path(folder, "hour.db"))
-        asyncio.run(_measure(store, HOUR_CONFIG, "an hour of 64 channels every 1.2 ms"))
+def run(year: Path | None = None, quick: bool = False) -> None:
+    """`year` is a store that `year_store` has built. `quick` makes stores a tenth as big."""
+    heading("Plots")
+    print(f"Every channel, in {MOST_STEPS} steps, over HTTP; the median of {_REPEATS}.\n")
+    share = 0.1 if quick else 1.0
+    with scratch() as folder:
+        store = _found(year) if year else year_store(folder / "year.db", 365 * share)
+        timings = asyncio.run(_measure(store, YEAR_CONFIG, "60 channels every 10 s"))
+    with scratch() as folder:
+        store = hour_store(folder / "hour.db", share)
+        timings += asyncio.run(_measure(store, HOUR_CONFIG, "64 channels every 1.2 ms"))
+    rows = ((title, view, f"{s:.2f} s", f"{base_s:.2f} s") for title, view, s, base_s in timings)
+    table(("Store", "Range", "Served in", "Reading every row"), *rows)
+    slowest_s = max(seconds for _, _, seconds, _ in timings)
+    goal(f"any plot in under {_GOAL_S:.0f} s", f"{slowest_s:.2f} s at worst", slowest_s < _GOAL_S)
 
 
 if __name__ == "__main__":

@@ -83,17 +83,19 @@ class Envelope:
     def _read_rows(
         self, reader: Reader, found: Summaries, wanted: NDArray[np.intp], check: Callable[[], None]
     ) -> None:
-        window = self._window
         for run in np.split(wanted, np.flatnonzero(np.diff(wanted) > 1) + 1):
             for at in range(0, len(run), _BLOCKS_PER_READ):
                 check()
                 seq, count = int(found.first_seq[run[at]]), min(_BLOCKS_PER_READ, len(run) - at)
                 blocks = reader.after(found.layout.scan, seq - 1, limit=count)
                 for layout, alike in itertools.groupby(blocks, lambda block: block.layout):
-                    rows = Block.joined(list(alike))
-                    inside = (rows.times_us >= window.start_us) & (rows.times_us < window.end_us)
-                    times_us, values = rows.times_us[inside], rows.values[inside]
-                    self._add(layout, times_us, times_us, values, values, rows.quality[inside])
+                    rows = Block.joined([self._inside(block) for block in alike])
+                    times_us, values = rows.times_us, rows.values
+                    self._add(layout, times_us, times_us, values, values, rows.quality)
+
+    def _inside(self, block: Block) -> Block:
+        bounds_us = self._window.start_us, self._window.end_us
+        return block.rows(*np.searchsorted(block.times_us, bounds_us).tolist())
 
     def _place(self, layout: Layout) -> tuple[list[int], list[int]]:
         """Where the columns that this layout has are: in it, and here."""
@@ -119,7 +121,8 @@ class Envelope:
             return
         window = self._window
         step = (first_us + last_us) // 2 // window.step_us - window.start_us // window.step_us
-        order = np.argsort(step, kind="stable")  # the clock may have been set back
+        set_back = (np.diff(step) < 0).any()  # the clock was; otherwise nothing need be copied
+        order = np.argsort(step, kind="stable") if set_back else slice(None)
         steps, starts = np.unique(step[order], return_index=True)
 
         def fold(pick: np.ufunc, into: NDArray[Any], where: Any, new: NDArray[Any]) -> None:

@@ -45,7 +45,12 @@ export async function watch(onSetup, show) {
     } catch {
       lost = true;
     }
-    show(status, lost);
+    try {
+      show(status, lost);
+    } catch (error) {
+      reportError(error);
+      show(null, true); // whatever went wrong, the page must not stand still and look live
+    }
     await new Promise((resolve) => {
       wake = resolve;
       setTimeout(resolve, POLL_MS);

@@ -7,6 +7,7 @@ const STRIP_PX = 22;
 const BETWEEN_PX = 18;
 const MARGIN = { l: 62, r: 10, t: 4, b: 42 };
 const FEW_POINTS = 120;
+const FEW_NOTES = 12; // lines for more would hide the curves
 const LOOP_PANE = Symbol("loop");
 const MARKS = new Map([
   ["note", ["diamond", "accent"]],
@@ -121,7 +122,8 @@ export function makeFigure(answers, range, styles) {
   const axis = new Axis(range);
   const panes = panesOf(answers, styles, axis);
   const [events, gaps] = ["events", "gaps"].map((key) => answers.flatMap((answer) => answer[key]));
-  const firstPx = panes.size > 1 ? 230 : 340;
+  const notes = events.filter((event) => event.kind === "note");
+  const firstPx = Math.min(Math.max(innerHeight * (panes.size > 1 ? 0.38 : 0.45), 230), 480);
   const otherPx = 120;
   const innerPx = STRIP_PX + firstPx + (panes.size - 1) * (otherPx + BETWEEN_PX);
   const ruled = { gridcolor: colour("grid"), linecolor: colour("line"), zeroline: false, showline: true };
@@ -137,7 +139,7 @@ export function makeFigure(answers, range, styles) {
     xaxis: { ...ruled, type: "date", range: range.map((time) => axis.label(time)), anchor: `y${panes.size + 2}`, tickangle: 0 },
     yaxis: { ...unseen, domain: [0, below], range: [0, 1] },
     yaxis2: { ...unseen, domain: [below, 1], range: [-1, 1] },
-    shapes: events.filter((event) => event.kind === "note").map((event) => {
+    shapes: (notes.length > FEW_NOTES ? [] : notes).map((event) => {
       const x = axis.label(Date.parse(event.time));
       return { type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: below, line: { color: colour("accent"), width: 1, dash: "dot" } };
     }),

@@ -53,7 +53,7 @@ export function show(status, lost, overdue) {
     element("p", lost ? "old" : "bad", element("span", "word", `Alarm ${name}`), describe(alarm))));
 
   const parts = Object.entries(status.health);
-  parts.sort(([a, one], [b, other]) => one.ok - other.ok || rank(a) - rank(b) || a.localeCompare(b));
+  parts.sort(([a, one], [b, other]) => one.ok - other.ok || rank(a) - rank(b) || a.localeCompare(b, "en", { numeric: true }));
   fill($("health"), parts.map(([part, { ok, message, since: time }]) =>
     row(part.replace("/", " "), ...state(ok, "ok", "fault"), ok ? message : `${message} · ${since(time)}`)));
 }

@@ -1,6 +1,6 @@
 // The plot's controls, and fetching what is in view.
 
-import { ask, now } from "./daemon.js";
+import { ask, now, pause } from "./daemon.js";
 import { $, colour, element, fill, notice, press, set } from "./dom.js";
 import { makeFigure } from "./figure.js";
 import { duration, local, zone } from "./format.js";
@@ -11,6 +11,7 @@ const DASHES = [["solid", "solid"], ["dash", "dashed"], ["dot", "dotted"]]; // t
 const FIRST_CHANNELS = 4;
 const SHORTEST_MS = 5;
 const RETRY_MS = 5000;
+const GIVE_UP_MS = 60e3; // on a request that is never answered
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, responsive: true, showAxisRangeEntryBoxes: false };
 
 let scans = null;
@@ -100,7 +101,7 @@ export function refreshIfDue() {
 async function refresh() {
   request?.abort();
   const { signal } = (request = new AbortController());
-  dueAt = Infinity;
+  dueAt = performance.now() + GIVE_UP_MS;
   let problem = "";
   let waitMs = RETRY_MS;
   try {
@@ -138,9 +139,11 @@ async function load([from, to], signal) {
     }
     const span = { from: isoUs(startUs), to: isoUs(to * 1e3), steps: Math.ceil(steps * share) };
     answers.push(await ask("plot", { channels, loops, ...span }, signal));
+    dueAt = performance.now() + GIVE_UP_MS;
   }
+  while (held) await pause(100);
   signal.throwIfAborted();
-  if (!held) await draw(answers, [from, to]);
+  await draw(answers, [from, to]);
   const lacking = (names, all) => names.filter((name) =>
     !all.some(({ channel, values }) => channel === name && values.some((value) => value !== null)));
   const empty = lacking(channels, answers.flatMap((answer) => answer.scans.flatMap((scan) => scan.series)));
