@@ -15,13 +15,16 @@ from daqd_drivers.registry import driver_names, load_driver
 
 Schema = dict[str, Any]
 
-_SINGLE = {
+_SINGLE: dict[str, type[BaseModel]] = {
     "store": tables.StoreTable,
     "mqtt": tables.MqttTable,
     "web": tables.WebTable,
     "notify": tables.NotifyTable,
 }
-_NAMED = {"alarms": tables.AlarmTable, "agreements": tables.AgreementTable}
+_NAMED: dict[str, type[BaseModel]] = {
+    "alarms": tables.AlarmTable,
+    "agreements": tables.AgreementTable,
+}
 
 
 class _ForToml(GenerateJsonSchema):

@@ -18,10 +18,8 @@ from daqd.times import iso
 
 _APART = "-imported"
 _ORIGINS = "import/origins"  # each imported channel's instrument and input, which outlast renaming
-_RUNS = "import/runs"  # when each run began, by a digest of its first readings
+_RUNS = "import/runs"  # when each run began, by a digest of its first row
 _SAME_SCAN_US = 10**6  # a spreadsheet drops the milliseconds
-_TELLING_VALUES = 8
-_SHIFT_US = 60 * 10**6
 
 
 @dataclass
@@ -68,14 +66,10 @@ class History:
 
     def _refuse_shifted(self, chunk: Chunk) -> None:
         """The same run under another --tz or --dates would be stored a second time."""
-        head = chunk.values[:_TELLING_VALUES]
-        if len(np.unique(head[np.isfinite(head)])) < _TELLING_VALUES:
-            return
         first_us = int(chunk.times_us[0])
-        within_quarter_hour = str(first_us // 10**6 % 900).encode()
-        digest = hashlib.sha256(head.tobytes() + within_quarter_hour).hexdigest()[:16]
+        digest = hashlib.sha256(chunk.written.encode() + chunk.values[0].tobytes()).hexdigest()[:16]
         self._runs[digest] = first_us
-        if abs((known_us := self._known_runs.get(digest, first_us)) - first_us) > _SHIFT_US:
+        if (known_us := self._known_runs.get(digest, first_us)) != first_us:
             raise UsageError(
                 f"the run at line {chunk.run.line} is in the store already, from {iso(known_us)}, "
                 f"but would now begin at {iso(first_us)}. Give the same --tz and --dates as "
@@ -106,7 +100,9 @@ class History:
         times_us, given = chunk.times_us, values.copy()
         near_us = int(min(_SAME_SCAN_US, chunk.period_s * 1e6 / 2))
         span = int(times_us[0]) - near_us, int(times_us[-1]) + near_us
-        columns = {(self._instrument, target.input): at for at, target in enumerate(targets)}
+        columns: dict[object, int] = {
+            (self._instrument, t.input): at for at, t in enumerate(targets)
+        }
         seen, differing = np.zeros(len(values), bool), np.zeros(len(values), bool)
         for scan, position in self._positions.items():
             if not any(layout.imported for layout in self._archive.layouts(scan, *span)):

@@ -5,7 +5,7 @@ import pickle
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby, islice
+from itertools import groupby, islice, pairwise
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -39,6 +39,7 @@ class Chunk(NamedTuple):
     period_s: float
     times_us: NDArray[np.int64]
     values: NDArray[np.float64]  # inf for an overload, NaN where there is none
+    written: str  # its first time, as the file has it
     fresh: bool  # the first of its run, or of a stretch that may repeat earlier ones
 
 
@@ -98,14 +99,15 @@ class LogFile:
             while batch := list(islice(timed, _CHUNK_ROWS)):
                 times_us = np.array([time_us for time_us, _ in batch], np.int64)
                 values = np.array([reading.values for _, reading in batch])
-                backs = np.flatnonzero(np.diff(times_us) < 0) + 1
-                for part_us, part in zip(
-                    np.split(times_us, backs), np.split(values, backs), strict=True
-                ):
-                    went_back = last_us is not None and part_us[0] < last_us
+                backs = (np.flatnonzero(np.diff(times_us) < 0) + 1).tolist()
+                for start, stop in pairwise([0, *backs, len(batch)]):
+                    went_back = last_us is not None and times_us[start] < last_us
                     fresh = last_us is None or (went_back and evidence.run.titles.number is None)
-                    yield Chunk(evidence.run, _tidy_s(period_us), part_us, part, bool(fresh))
-                    last_us = part_us[-1]
+                    first = batch[start][1]
+                    written = f"{first.stamp} {first.elapsed_us}"
+                    rows = times_us[start:stop], values[start:stop]
+                    yield Chunk(evidence.run, _tidy_s(period_us), *rows, written, bool(fresh))
+                    last_us = times_us[stop - 1]
 
 
 def _tidy_s(period_us: float) -> float:

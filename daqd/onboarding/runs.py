@@ -51,11 +51,12 @@ def is_export(sheet: Sheet) -> bool:
     titled = False
     for row in islice(sheet.rows(), _HEADER_ROWS):
         if _is_data(row) and not is_setup(row):
+            elapsed = [cell for cell in row.cells if parse_elapsed_us(cell) is not None]
             words = sum(bool(cell) and not is_number(cell) for cell in row.cells)
-            if _has_stamp(row) or (titled and words <= 1):
+            if _has_stamp(row) or (titled and words <= len(elapsed)):
                 return True
-        titled = could_be_titles(row) and not is_setup(row)
-    return titled and names_a_time(row)
+        titled = could_be_titles(row) and names_a_time(row)
+    return False
 
 
 def _has_stamp(row: Row) -> bool:

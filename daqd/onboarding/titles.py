@@ -58,13 +58,16 @@ def could_be_titles(row: Row) -> bool:
 
 
 def names_a_time(titles: Row) -> bool:
-    return any(_TIME.search(fold(title)) for title in titles.cells[:2])
+    return any(_TIME.search(fold(title)) for title in titles.cells[:3])
 
 
 def with_units(titles: Row, under: Row) -> Row | None:
     """Both rows as one, if the lower one holds the units."""
-    units = [cell.strip("()[]") for cell in under.cells]
-    if not could_be_titles(titles) or could_be_titles(under) or not any(map(read_unit, units)):
+    units = [cell.strip("()[]-") for cell in under.cells]
+    bracketed = all(_BRACKETS.fullmatch(cell) for cell in under.cells if cell.strip("-"))
+    if not (bracketed or any(map(read_unit, units))):
+        return None
+    if not could_be_titles(titles) or could_be_titles(under):
         return None
     pairs = zip_longest(titles.cells, units[: len(titles.cells)], fillvalue="")
     return Row(titles.line, [t if "(" in t or not u else f"{t} ({u})" for t, u in pairs])

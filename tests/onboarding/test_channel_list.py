@@ -52,6 +52,11 @@ def test_other_titles(desk, text):
     assert channels(desk) == {"top": (101, "T", "C", None, None, 1)}
 
 
+def test_names_that_look_like_an_export_s_titles(desk):
+    desk.take("name,input,sensor\nT inlet,101,K\n2,102,K\ntime,103,K\n")
+    assert list(channels(desk)) == ["T_inlet", "ch102_2", "time_103"]
+
+
 def test_an_e1419a_is_told_by_its_inputs(desk):
     desk.take("name,input,sensor,source\ntc,100,K,\nplate,107,block,\ninlet,108,pt100,132\n")
     (instrument,) = desk.config.instruments.values()

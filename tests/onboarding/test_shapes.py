@@ -73,7 +73,7 @@ def test_a_cell_that_is_cut_short_is_no_value(desk, end, last):
         (PLAIN.replace("4/19/2024 14:37:47", "19/4/2024 14:37:47"), "another order"),
         (PLAIN.replace("102 (C)", "101 (F)"), "two columns are for input 101"),
         (PLAIN.partition("\n")[2], "no titles"),
-        (PLAIN.partition("\n")[0], "no complete row of readings"),
+        (PLAIN.partition("\n")[0], "nor an export with readings"),
         ("Time (s),101 (C)\n0,1.5\n10,2.5\n", "--start"),
         (PLAIN + "Scan,Time,top,low\n1,4/20/2024 9:00:00,1,2\n", "titles name no inputs"),
         (PLAIN.replace(",", ";") + PLAIN, "another separator"),
