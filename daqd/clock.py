@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 _SMALLEST_STEP_US = 50_000
 _SMALLEST_SUSPEND_S = 1.0
+_FROZEN_S = 2.0  # the daemon looks at the clock twice a second
 _DISTRUST_S = 86400.0
 
 
@@ -30,6 +31,8 @@ class Clock:
         self._offset_us, self._asleep_s = self._sample()
         self._earlier_offsets: list[tuple[float, int]] = []
         self.resumed_s = float("-inf")  # when the PC last woke from a suspend
+        self.thawed_s = float("-inf")  # when this process last ran again after being held still
+        self._looked_s = steady_s()
         self.on_step: Callable[[float], None] = lambda step_s: None
         self.on_resume: Callable[[float], None] = lambda asleep_s: None
 
@@ -44,7 +47,9 @@ class Clock:
         with self._lock:
             offset_us, asleep_s = self._sample()
             step_us, slept_s = offset_us - self._offset_us, asleep_s - self._asleep_s
-            self._asleep_s = asleep_s
+            self._asleep_s, looked_s, self._looked_s = asleep_s, self._looked_s, self.steady_s()
+            if self._looked_s - looked_s >= _FROZEN_S:
+                self.thawed_s = self._looked_s
             if stepped := abs(step_us) >= _SMALLEST_STEP_US:
                 self._earlier_offsets.append((self.steady_s(), self._offset_us))
                 self._offset_us = offset_us

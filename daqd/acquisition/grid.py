@@ -17,6 +17,7 @@ _LATE_SHARE = 0.5
 _LATE_SHARE_ON_CONNECT = 0.1
 _LATEST_S = 60.0
 _SUSPENDED = "suspend", "the PC was suspended"
+_FROZEN = "late", "the host stood still in the middle of a scan"
 
 
 class GridPacer:
@@ -106,8 +107,9 @@ class GridPacer:
         self._last_scan = plan.name
         raw = self._driver.scan(plan, check)
         self._clock.offset_us()
-        if self._clock.resumed_s > now_s:  # some readings may be hours later than the row's time
-            track.ledger.because(*_SUSPENDED)
+        if self._clock.thawed_s > now_s + plan.period_s or self._clock.resumed_s > now_s:
+            # Some of its readings were taken long after the row's time.
+            track.ledger.because(*(_SUSPENDED if self._clock.resumed_s > now_s else _FROZEN))
             return
         if check:  # an open sensor is checked on every scan, so that it comes back once mended
             self._checked_s[track] = -math.inf if (raw.flags & Flag.OPEN).any() else now_s

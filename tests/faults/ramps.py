@@ -12,6 +12,7 @@ from tests.support.site import time_us
 
 VOLTS_PER_S = 0.002
 _LEG_S = 1000.0  # the ramp turns round after this long
+_SLOWEST_S = 4.0  # by which a scan may outlast its period on a busy machine
 _STEP_VOLTS = 0.05  # from one channel to the next: 25 s of ramp
 
 
@@ -84,9 +85,11 @@ class Ramps:
         """Each value is its own channel's, read at its row's time. Returns the worst miss, in s."""
         times_s = times_us / 1e6
         # A host-paced row is read after it began, and before the next one did.
-        until_s = np.append(times_s[1:], times_s[-1] + 10) if unit.host_paced else times_s
-        ages_s = np.linspace(times_s - self._latest_s, until_s - self._earliest_s, 9)
-        possible = np.interp(ages_s, self._turns_s, self._turns_volts)
+        until_s = np.minimum(np.append(times_s[1:], np.inf), times_s + unit.period_s + _SLOWEST_S)
+        first_s = times_s - self._latest_s
+        last_s = (until_s if unit.host_paced else times_s) - self._earliest_s
+        turn_s = np.clip(np.ceil(first_s / _LEG_S) * _LEG_S, first_s, last_s)
+        possible = np.interp([first_s, turn_s, last_s], self._turns_s, self._turns_volts)
         seen = values[:, :2] - np.array(unit.bases_volts)
         off = np.maximum(possible.min(0)[:, None] - seen, seen - possible.max(0)[:, None])
         off_s = np.nan_to_num(off, nan=0.0).max(1) / VOLTS_PER_S

@@ -8,6 +8,7 @@ import sqlite3
 import time
 
 import numpy as np
+import pytest
 
 from daqd.acquisition.host import WorkerHost
 from daqd.times import PLAUSIBLE_US
@@ -121,13 +122,14 @@ def test_a_step_of_the_clock_is_an_event_and_a_suspend_is_a_gap(make_lab):
     assert slots[-1] - slots[0] + 1 == len(slots) + record.missed - before(record)
 
 
-def test_a_scan_that_a_suspend_cuts_in_two_is_not_stored(make_lab, monkeypatch):
+@pytest.mark.parametrize("hold", [SteppedClock.suspend, SteppedClock.advance])
+def test_a_scan_that_a_suspend_or_freeze_cuts_in_two_is_not_stored(hold, make_lab, monkeypatch):
     clock, cut_us = SteppedClock(), []
 
     def trace(host, direction, data):
         if b"READ?" in data and not cut_us:
             cut_us.append(clock.now_us())
-            clock.suspend(HOUR_S)
+            hold(clock, HOUR_S)
 
     monkeypatch.setattr(WorkerHost, "trace", trace)
     lab = make_lab(rack()).start(clock)
