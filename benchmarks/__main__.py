@@ -69,7 +69,7 @@ def main() -> None:
             "scan": lambda: scan.run(quick),
             "memory": lambda: memory.run(quick),
             "throughput": lambda: throughput.run(quick),
-            "plots": lambda: plots.run(store(days)),
+            "plots": lambda: plots.run(store(days), quick),
             "year": lambda: year.run(store(days), store(days / 10), quick),
         }
         for name in _PARTS:
