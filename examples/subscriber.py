@@ -16,6 +16,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import paho.mqtt.client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
 
 
 class Tally:
@@ -86,7 +87,7 @@ def main() -> None:
     parser.add_argument("--id", default="", help="a client id, for a session that lasts")
     options = parser.parse_args()
     client = mqtt.Client(
-        mqtt.CallbackAPIVersion.VERSION2,
+        CallbackAPIVersion.VERSION2,
         options.id,
         clean_session=not options.id,
         userdata=defaultdict(Tally),

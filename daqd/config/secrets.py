@@ -11,7 +11,7 @@ _SERVICE_CREDENTIALS = "/run/credentials/daqd.service"  # for a command run besi
 
 
 def read_secret(key: str, file: Path | None, credential: str | None) -> str | None:
-    """From `<key>_file` or `<key>_credential`, without its line end."""
+    """From `<key>_file` or `<key>_credential`, without the blanks that editors leave around it."""
     hint = ""
     if credential:
         file = Path(os.environ.get("CREDENTIALS_DIRECTORY", _SERVICE_CREDENTIALS), credential)
@@ -20,7 +20,7 @@ def read_secret(key: str, file: Path | None, credential: str | None) -> str | No
         return None
     where = f"{key}_{'credential' if credential else 'file'}: {file}"
     try:
-        secret = decode(file.read_bytes()).strip("\n")
+        secret = decode(file.read_bytes()).strip("\n\t ")
     except OSError as error:
         raise UsageError(f"{where} cannot be read: {error.strerror}{hint}") from None
     except ValueError as error:

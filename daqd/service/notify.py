@@ -115,7 +115,7 @@ class _Destination:
             self._reporter.event(_KIND, _KIND, message, unsent=unsent)
 
     def _run(self) -> None:
-        while not self._closed:
+        while True:
             with self._changed:
                 self._changed.wait_for(
                     lambda: self._waiting or self._sending or self._closing.is_set()

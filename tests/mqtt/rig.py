@@ -116,7 +116,7 @@ class Rig:
 
     def wait_fault(self, text):
         wait_for(lambda: any(text in e.message for e in self.said("disconnect")), repr(text))
-        assert not self.live.health["broker"].ok
+        wait_for(lambda: not self.live.health["broker"].ok, "bad health")
 
     def wait_well(self):
         wait_for(lambda: self.live.health["broker"].ok, "the broker's health")

@@ -112,7 +112,7 @@ def test_a_refused_password_is_read_again_and_never_shown(rig, tmp_path, cleanup
     daemon = rig(broker.url, f'password_file = "{file}"').add(2).start()
     daemon.wait_fault("refused the login")
     assert daemon.published() == 0
-    file.write_text(f"{SECRET}\r\n")
+    file.write_text(f"{SECRET} \r\n\r\n")
     assert seqs(client, 2) == [1, 2]
     daemon.assert_one_fault_and_its_end()
     assert "hunter" not in str([daemon.events, [m.payload for m in client.received]])

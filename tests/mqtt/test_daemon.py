@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.mqtt.rig import wait_payload
+from tests.mqtt.rig import OVEN, wait_payload
 from tests.support.broker import Mosquitto
 from tests.support.waiting import wait_for
 
@@ -29,6 +29,15 @@ above = -100.0
 """
 
 
+def test_the_will_says_offline_after_a_kill(site, mosquitto, subscribe):
+    client = subscribe(mosquitto.port)
+    site.write(f'mqtt.url = "{mosquitto.url}"\n{OVEN}').start("--sim", wait=False)
+    wait_payload(client, "status", b"online")
+    site.stop(signal.SIGKILL)
+    wait_payload(client, "status", b"offline")
+    wait_payload(subscribe(mosquitto.port), "status", b"offline")
+
+
 def test_the_example_subscriber_a_hung_notification_and_no_secret_anywhere(
     site, tmp_path, cleanup, subscribe
 ):
@@ -47,6 +56,8 @@ def test_the_example_subscriber_a_hung_notification_and_no_secret_anywhere(
     site.write(CONFIG.format(url=url, mute=mute.getsockname()[1])).start("--sim", wait=False)
     first = client.wait("lab1-sim/scan/oven", timeout_s=60)
     client.wait("scan/oven", lambda scan: scan["seq"] == 2)
+
+    wait_payload(client, "instrument/rack", b"online")
 
     mute.settimeout(30)
     cleanup.enter_context(mute.accept()[0])  # the alarm's notification, which now hangs

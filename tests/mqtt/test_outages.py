@@ -134,15 +134,6 @@ def test_a_clean_stop_publishes_the_rest_and_repeats_nothing(rig, mosquitto, sub
     assert [message["seq"] for message in client.messages("scan/oven")] == list(range(1, 32))
 
 
-def test_the_will_says_offline(rig, mosquitto, subscribe):
-    daemon = rig(mosquitto.url).start()
-    client = subscribe(mosquitto.port)
-    wait_payload(client, "status", b"online")
-    daemon.stop(timeout_s=0)  # no time for a goodbye
-    wait_payload(client, "status", b"offline")
-    wait_payload(subscribe(mosquitto.port), "status", b"offline")
-
-
 def test_an_outside_broker_with_mqtt_3_1_1_alone(rig, run, cleanup, subscribe):
     port = free_port()
     broker = embedded_broker(Address("127.0.0.1", port), None, None)

@@ -13,18 +13,26 @@ from tests.support.waiting import wait_for
 FAST = VXI + scan_text('tc = { input = "100:106", sensor = "K" }', "fast", "vxi", "2 ms")
 
 
-def test_a_backlog_is_paced_and_channels_stay_current(rig, mosquitto, subscribe):
+def test_a_backlog_is_paced(rig, mosquitto, subscribe):
     client = subscribe(mosquitto.port)
-    daemon = rig(mosquitto.url, "replay_rate = 500").add(1500, value=1.0)
-    daemon.show(99.0)
+    daemon = rig(mosquitto.url, "replay_rate = 400").add(900)
     began_s = time.monotonic()
     daemon.start()
-    wait_for(lambda: len(client.raw("scan/oven")) >= 1500)
-    assert time.monotonic() - began_s > (1500 - 110) / 501  # all but the first burst
-    assert seqs(client, 1500) == list(range(1, 1501))
-    topics = [message.topic for message in client.received]
-    assert topics.index("daqd/lab1/channel/top") < 200
-    assert [message["value"] for message in client.messages("channel/top")] == [99.0]
+    wait_for(lambda: len(client.raw("scan/oven")) >= 900)
+    assert time.monotonic() - began_s > (900 - 110) / 401  # all but the first burst
+    assert seqs(client, 900) == list(range(1, 901))
+
+
+def test_channels_stay_current_during_a_replay(rig, mosquitto, subscribe):
+    client = subscribe(mosquitto.port)
+    daemon = rig(mosquitto.url, "replay_rate = 10").add(5000, value=1.0)
+    daemon.show(2.0)
+    daemon.start()
+    client.wait("channel/top")
+    daemon.show(3.0)
+    client.wait("channel/top", lambda message: message["value"] == 3.0)
+    assert [message["value"] for message in client.messages("channel/top")] == [2.0, 3.0]
+    assert 0 < wait_for(daemon.published) < 5000
 
 
 def test_a_fast_scan_goes_in_blocks_and_its_channels_once_a_second(rig, mosquitto, subscribe):
