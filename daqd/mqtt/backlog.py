@@ -11,7 +11,7 @@ from daqd.live import Live
 from daqd.messages import block_messages, dumps, scan_messages
 from daqd.mqtt.faults import Denials
 from daqd.mqtt.pace import weight
-from daqd.mqtt.session import Session
+from daqd.mqtt.session import Sent, Session
 from daqd.records import Block
 from daqd.store.database import is_damage, open_for_reading
 from daqd.store.file import EVENTS_PUBLISHED
@@ -57,22 +57,26 @@ class Backlog:
         if self._generation != self._store.file.generation:
             self.close()
             self._generation = self._store.file.generation
-        sent = 0.0
+        # All are sent before any is awaited: a broker's acknowledgement can take 40 ms.
+        in_flight = []
         for name in (EVENTS, *self._store.file.positions):
             if not self._denials.resting(name):
                 # A denied stream is tried with one message, so that none can overtake it.
                 messages = self._next(name, 1 if name in self._denials.reasons else _PER_ROUND)
-                self._denials.note(name, await self._publish(name, messages))
-                sent += sum(weight(message.payload) for message in messages)
-        return sent
+                in_flight.append((name, messages, await self._send(messages)))
+        for name, messages, sent in in_flight:
+            self._denials.note(name, await self._confirm(name, messages, sent))
+        return sum(weight(message.payload) for _, messages, _ in in_flight for message in messages)
 
-    async def _publish(self, name: str, messages: list[Message]) -> str | None:
-        """Returns the broker's refusal, if any."""
+    async def _send(self, messages: list[Message]) -> list[Sent]:
         session, whole = self._session, self._live.topic
         for topic in {message.topic for message in messages if message.topic}:
             await session.guard(whole(topic))
-        sent = [session.send(whole(m.topic), m.payload) for m in messages if m.topic]
-        refusals = iter(await session.confirm(*sent))
+        return [session.send(whole(m.topic), m.payload) for m in messages if m.topic]
+
+    async def _confirm(self, name: str, messages: list[Message], sent: list[Sent]) -> str | None:
+        """Returns the broker's refusal, if any."""
+        refusals = iter(await self._session.confirm(*sent))
         for message in messages:
             if message.topic and (refusal := next(refusals)):
                 self._streams.pop(name, None)

@@ -6,6 +6,7 @@ message, and leaves the socket open when no CONNACK comes. So this reaches its p
 
 import asyncio
 import contextlib
+import socket
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 from typing import Any
@@ -174,7 +175,11 @@ class Session(aiomqtt.Client):
         _settle(self._disconnected, None)
 
     def _on_publish(self, client: Any, data: Any, mid: int, reason: Any, props: Any) -> None:
-        _settle(self._unanswered.pop(mid, None), str(reason).lower() if reason.is_failure else None)
+        answer = self._unanswered.pop(mid, None)
+        _settle(answer, str(reason).lower() if reason.is_failure else None)
+        if answer and self._unanswered and (link := client.socket()):
+            # Mosquitto holds its next answer back until TCP confirms this one: 40 ms, unless told.
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
     def _on_message(self, client: Any, data: Any, message: Any) -> None:
         if message.retain:
