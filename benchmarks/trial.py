@@ -125,7 +125,7 @@ def run_trial(site: Site, modules: int, seconds: float, *, plain: bool, one_core
         states = simulator.patch({})
 
     faults = _faults(counter.streams, states, [] if plain else site.events("gap"))
-    timing = _timing(counter.streams, states, began_s, ended_s)
+    timing = [np.nan] * 3 if faults else _timing(counter.streams, states, began_s, ended_s)
     return Trial(modules, seconds, *used, resident_bytes, faults, *timing)
 
 
@@ -153,7 +153,7 @@ def _faults(streams: dict[str, Stream], states: dict[str, dict], gaps: list[dict
 def _timing(
     streams: dict[str, Stream], states: dict[str, dict], began_s: float, ended_s: float
 ) -> tuple[float, float, float]:
-    """Against the true triggers. It holds only for a run that lost nothing."""
+    """Against the true triggers, which `seq` tells only in a run that lost nothing."""
     delays_s, errors_s = [], []
     for name, stream in streams.items():
         first_s, period_s = states[name]["first_trigger"], states[name]["true_period_s"]
@@ -162,7 +162,4 @@ def _timing(
         delays_s.append((stream.arrivals_s() - triggers_s)[measured])
         seqs, stamps_s = stream.stamps()
         errors_s.append(np.abs(stamps_s - first_s - (seqs - 1) * period_s).max())
-    rows_s = np.concatenate(delays_s)
-    return *np.percentile(rows_s if len(rows_s) else [np.inf], [50, 99], method="higher"), max(
-        errors_s
-    )
+    return *np.percentile(np.concatenate(delays_s), [50, 99]), max(errors_s)
