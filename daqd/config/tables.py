@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
+from daqd.config.kinds import check_kinds
 from daqd.config.values import (
     Address,
     File,
@@ -101,6 +102,7 @@ class NotifyTable(Table):
     def _go_somewhere(self) -> Self:
         if not (self.urls or self.urls_file or self.urls_credential):
             raise ValueError("give urls, urls_file or urls_credential")
+        check_kinds(self.kinds)
         return self
 
 

@@ -12,7 +12,7 @@ from daqd.config.validation import Checker
 from daqd.errors import DaqdError, UsageError
 from daqd.onboarding.draft import Draft, Entry, printable, settle
 from daqd.onboarding.guesses import guess_from_volts, guess_with_ohms
-from daqd_drivers.errors import InstrumentError, RefusedError
+from daqd_drivers.errors import InstrumentError, OccupiedError
 from daqd_drivers.interface import Identity, MeasuresLoops
 from daqd_drivers.link import link_objections
 from daqd_drivers.link.discovery import find_instrument
@@ -23,7 +23,6 @@ _PATH = Path("daqd.toml")
 _EXAMPLE = 'top = { input = 101, sensor = "K" }'
 # Modules that switch, source or count, and so have no first input to read.
 _NO_INPUTS = re.compile(r"(349|DAQM9)0[3-79]A|E1505A|E153\dA")
-_WOULD_DISTURB = re.compile(r"would (erase|reset)")
 
 
 def probe(given: Mapping[str, Any], force: bool, say: Callable[[str], None]) -> str:
@@ -35,7 +34,7 @@ def probe(given: Mapping[str, Any], force: bool, say: Callable[[str], None]) -> 
         draft = _survey(keys, force, say)
     except InstrumentError as error:
         advice = ""
-        if isinstance(error, RefusedError) and _WOULD_DISTURB.search(str(error)):
+        if isinstance(error, OccupiedError):
             advice = ". Nothing was changed. To go ahead all the same, pass --force"
         raise DaqdError(printable(f"{error}{advice}")) from None
     try:

@@ -13,5 +13,9 @@ class RefusedError(InstrumentError):
     """The instrument is there, but is not fit for the plan. Only a person can mend that."""
 
 
+class OccupiedError(RefusedError):
+    """Going on would stop someone's scan or erase their readings."""
+
+
 class Cancelled(BaseException):
     """Raised by `Host.pause` when the caller wants its thread back. Never caught by a driver."""

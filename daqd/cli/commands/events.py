@@ -3,6 +3,7 @@ from typing import Annotated
 import typer
 
 from daqd.cli.options import AsJson, ConfigPath, End, OfSimulation, Start, Zone
+from daqd.errors import UsageError
 
 
 def command(
@@ -20,6 +21,7 @@ def command(
 
     Example: daqd events --kind gap --from 2d
     """
+    from daqd.config.kinds import check_kinds
     from daqd.config.locate import locate_store
     from daqd.messages import dumps
     from daqd.store.reader import reading
@@ -27,6 +29,10 @@ def command(
     from daqd.when import parse_range, parse_zone
 
     zone, wanted = parse_zone(tz), {kind for listed in kinds or () for kind in listed.split(",")}
+    try:
+        check_kinds(wanted)
+    except ValueError as error:
+        raise UsageError(f"--kind: {error}") from None
     with reading(locate_store(config, sim)) as reader:
         for _, event in reader.events(0, *parse_range(start, end, zone)):
             if wanted and event.kind not in wanted:

@@ -14,7 +14,7 @@ from daqd_drivers.agilent_34970a.session import Session
 from daqd_drivers.agilent_34970a.settings import LOOP, SetUp
 from daqd_drivers.agilent_34970a.survey import survey
 from daqd_drivers.agilent_34970a.timing import Timing, lay_out
-from daqd_drivers.errors import InstrumentError, LinkError, RefusedError
+from daqd_drivers.errors import InstrumentError, LinkError, OccupiedError, RefusedError
 from daqd_drivers.interface import (
     Estimate,
     Finding,
@@ -136,7 +136,7 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
     def survey(self, disturb: bool) -> list[Wired]:
         self._require_fit([])
         if not disturb and (activity := self._session.activity()):
-            raise RefusedError(f"looking at the inputs would erase {activity}")
+            raise OccupiedError(f"looking at the inputs would erase {activity}")
         return survey(self._session)
 
     def scan(self, plan: Plan, open_check: bool) -> RawBlock:

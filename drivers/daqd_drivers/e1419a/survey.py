@@ -11,7 +11,7 @@ from daqd_drivers.e1419a.offsets import wait
 from daqd_drivers.e1419a.plugons import plugon_for
 from daqd_drivers.e1419a.run import burst
 from daqd_drivers.e1419a.settings import Setting
-from daqd_drivers.errors import LinkError, RefusedError
+from daqd_drivers.errors import LinkError, OccupiedError, RefusedError
 from daqd_drivers.interface import Host, Wired
 
 _FLOATING_VOLTS = 0.01  # with no detection, less than this may be an open input
@@ -36,7 +36,7 @@ def plain_settings(modules: Mapping[int, str]) -> dict[int, Setting]:
 def survey(module: Module, modules: Mapping[int, str], host: Host, disturb: bool) -> list[Wired]:
     """No current source is switched on, so a resistance shows as a wired input near 0 V."""
     if not disturb and (harm := reset_would_harm(module, modules)):
-        raise RefusedError(f"finding the wired inputs would reset the E1419A, but {harm}")
+        raise OccupiedError(f"finding the wired inputs would reset the E1419A, but {harm}")
     if not (settings := plain_settings(modules)):
         return []
     layout = Layout(tuple(settings), tick_s=0.01, sample_interval_s=40e-6)
