@@ -48,7 +48,7 @@ class StreamPacer:
         self._deliver(self._driver.stop())
 
     def _deliver(self, drained: Drained) -> None:
-        if self._timebase.observe(drained):
+        if self._timebase.observe(drained, self._host.monotonic()):
             self._stampers = {}
         offset_us = self._context.clock.offset_us()
         for track in self._tracks.values():

@@ -8,37 +8,47 @@ from numpy.typing import NDArray
 from daqd_drivers.plan import Drained
 
 _FASTEST_SLEW = 0.005  # fifty times the worst time base, yet rows stay evenly spaced
+_USUAL_DRIFT = 0.00015
 _WORST_DRIFT = 0.001
 _AIM_EVERY_S = 1.0
-# An early look tells nothing unless its reply is early too, so these try several round trips.
-_AIMS_OFF_S = (0.001, -0.003, 0.002, -0.006, 0.001, -0.009, 0.004, -0.014)
+# From the earliest bound: a look that misses the scan raises that, and one that finds it lowers
+# the latest.
+_AIMS_OFF_S = (0.001, -0.001, 0.002, 0.0, 0.004, -0.003)
 _DITHER = 0.2  # of the interval, so that the other looks meet every phase of the timer
 _GOLDEN = 0.618034
 
 
 class Timebase:
-    """The host time of a run's zero: moved only when a drain proves it wrong, and just enough."""
+    """The host time of a run's zero: midway between the tightest bounds that drift leaves true."""
 
     def __init__(self) -> None:
         self.run: int | None = None
         self.zero_s = 0.0
+        self._earliest_s = self._latest_s = self._observed_s = 0.0
         self._aimed_s = float("-inf")
         self._aims = itertools.cycle(_AIMS_OFF_S)
         self._off_s = next(self._aims)
         self._phase = 0.0
 
-    def observe(self, drained: Drained) -> bool:
+    def observe(self, drained: Drained, now_s: float) -> bool:
         """Returns whether this is a new run."""
         earliest_s, latest_s = drained.zero_earliest_s, drained.zero_latest_s
-        if new := drained.run != self.run:
-            self.run, self.zero_s = drained.run, (earliest_s + latest_s) / 2
-        self.zero_s = min(max(self.zero_s, earliest_s), latest_s)
+        if not (new := drained.run != self.run):
+            # Where the old bounds and the new disagree, the new hold.
+            drift_s = (now_s - self._observed_s) * _USUAL_DRIFT
+            earliest_s, latest_s = (
+                min(max(self._earliest_s - drift_s, earliest_s), latest_s),
+                max(min(self._latest_s + drift_s, latest_s), earliest_s),
+            )
+        self.run, self._observed_s = drained.run, now_s
+        self._earliest_s, self._latest_s = earliest_s, latest_s
+        self.zero_s = (earliest_s + latest_s) / 2
         return new
 
     def next_look_s(self, drained: Drained, now_s: float, interval_s: float) -> float:
         """Now and then just before or just after a scan is due, which is what shows a drift."""
         if drained.next_scan_s is not None and now_s - self._aimed_s >= _AIM_EVERY_S:
-            aim_s = self.zero_s + drained.next_scan_s + self._off_s
+            aim_s = self._earliest_s + drained.next_scan_s + self._off_s
             if now_s < aim_s <= now_s + interval_s:
                 self._aimed_s, self._off_s = now_s, next(self._aims)
                 return aim_s

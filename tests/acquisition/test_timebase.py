@@ -19,10 +19,11 @@ def worst_error_s(ppm, tick_s, stride, interval_s):
     asked_s, rows, stamped_s, worst_s = 0.0, 0, 0.0, 0.0
     while asked_s < DAY_S:
         trip_s = 0.05 if chance.random() < 0.02 else 0.004 + 0.004 * chance.random()
-        ticks = math.floor((asked_s + trip_s / 2) / true_tick_s) + 1
+        ticks = math.floor((asked_s + trip_s / 4) / true_tick_s) + 1
         answered_s = asked_s + trip_s
         bounds_s = asked_s - ticks * tick_s, answered_s - (ticks - 1) * tick_s
-        timebase.observe(drained := Drained(1, (), *bounds_s, next_scan_s=ticks * tick_s))
+        drained = Drained(1, (), *bounds_s, next_scan_s=ticks * tick_s)
+        timebase.observe(drained, answered_s)
         # Rows are stamped less often than the daemon would, to keep this quick.
         if asked_s > stamped_s + 10 and (count := (ticks - 1) // stride + 1 - rows):
             times_s, missed = stamper.stamp(rows * period_s, count, timebase.zero_s, answered_s)
