@@ -37,7 +37,7 @@ def fit_points(
     if kind == "thermocouple":
         if points.signal in TEMPERATURE_UNITS:
             volts = sensor(letter).signal(to_celsius(values, points.signal))
-            volts -= sensor(letter).signal(reference_c)
+            volts -= sensor(letter).junction_signal(reference_c)
         else:
             volts = _in_base_unit(values, points, "V")
         return fitting.fit_thermocouple(letter, t_c, volts, reference_c)

@@ -8,7 +8,8 @@ from daqd.tabular import is_number, parse_number
 from daqd.thermometry.units import SIGNAL_UNITS, TEMPERATURE_UNITS, read_unit, to_celsius
 
 _QUANTITY = re.compile(r"(.*[\d.])\s*(\D*)")
-_UNITS = ", ".join([*TEMPERATURE_UNITS, *SIGNAL_UNITS])
+_NATURAL_UNITS = {unit.casefold(): unit for unit in ("mA", "uA", "Pa", "kPa", "W")}
+_UNITS = ", ".join([*TEMPERATURE_UNITS, *SIGNAL_UNITS, *_NATURAL_UNITS.values()])
 
 
 class Quantity(NamedTuple):
@@ -16,19 +17,22 @@ class Quantity(NamedTuple):
     unit: str
 
 
-def parse_unit(text: str) -> str:
-    if unit := read_unit(text):
+def parse_unit(text: str, *, of_resistor: bool = False) -> str:
+    plain = text.strip().casefold().replace("μ", "u")
+    if of_resistor and plain == "r":
+        raise UsageError(f'"{text}" could mean ohms or degrees Rankine: write ohm or degR')
+    if unit := _NATURAL_UNITS.get(plain) or read_unit(text):
         return unit
     raise UsageError(f'"{text}" is not a unit: choose from {_UNITS}')
 
 
-def parse_quantity(text: str, default_unit: str | None) -> Quantity:
+def parse_quantity(text: str, default_unit: str | None, *, of_resistor: bool = False) -> Quantity:
     parts = _QUANTITY.fullmatch(text.strip())
     if not parts or not is_number(parts[1]):
         raise UsageError(f'"{text}" is not a number with a unit, such as 4.096mV or 100C')
     if "," in parts[1]:
         raise UsageError(f'"{text}": write decimals with a point, and one value at a time')
-    unit = parse_unit(parts[2]) if parts[2] else default_unit
+    unit = parse_unit(parts[2], of_resistor=of_resistor) if parts[2] else default_unit
     if unit is None:
         raise UsageError(f'"{text}" needs a unit after it ({_UNITS}), or give --from UNIT')
     try:

@@ -156,7 +156,8 @@ class Converter:
             result = sensor.temperature(signal, reference_c)
             out.reference_c[:, group.channels] = reference_c
             if reference_quality.any() or np.isnan(result).any():
-                lost = (reference_quality > _SUSPECT) | np.isnan(sensor.signal(reference_c))
+                off_curve = np.isnan(sensor.junction_signal(reference_c))
+                lost = (reference_quality > _SUSPECT) | off_curve
                 inherited = np.where(lost, np.uint8(Quality.NO_REFERENCE), reference_quality)
                 quality = np.where(quality > _SUSPECT, quality, np.maximum(quality, inherited))
         elif sensor:

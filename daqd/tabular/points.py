@@ -73,7 +73,20 @@ def read_points(path: Path, given: Mapping[str, str], spell: Callable[[str], str
 
     `spell` turns one of those names into the way that the user would write it.
     """
-    table = find_table(read_sheet(path, any_code_page=True))
+    sheet = read_sheet(path, any_code_page=True)
+    try:
+        return _points(path, find_table(sheet), given, spell)
+    except TabularError as error:
+        message = str(error).removeprefix(f"{path}: ")
+        if not sheet.guessed or message.isascii():
+            raise
+        cause = "The file's encoding is not UTF-8, so its letters may be misread: save it as UTF-8"
+        raise TabularError(path, f"{message}. {cause}") from None
+
+
+def _points(
+    path: Path, table: NumericTable, given: Mapping[str, str], spell: Callable[[str], str]
+) -> Points:
     columns = _columns(table)
 
     def choose(key: str, among: list[_Column], *tests: Callable[[_Column], object]) -> _Column:

@@ -1,7 +1,8 @@
 """What every sensor does, whatever its curve."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, overload
 
 import numpy as np
@@ -12,7 +13,7 @@ from daqd.thermometry.scales import ITS_90, SCALES, scale_range_c, shift_from
 from daqd.thermometry.shift import Shift
 from daqd.thermometry.spec import Choice, Key, Keys, Number, Pairs, Spec, Specs, refuse
 from daqd.thermometry.tolerance import Limit, Tolerance
-from daqd.thermometry.units import ZERO_CELSIUS_K
+from daqd.thermometry.units import SIGNAL_UNITS, ZERO_CELSIUS_K, Measure
 
 COMMON_KEYS: Keys = {
     "t_min": Number("The lowest temperature to report, in °C.", above=-ZERO_CELSIUS_K),
@@ -27,6 +28,8 @@ SELF_HEATING = Number("Self-heating in °C per mW.", above=0)
 
 _SLOPE_STEP_C = 1e-3
 _LARGEST_CORRECTION_C = 50.0
+_FLOATING_VOLTS = 50e-6  # a broken wire reads 0 V, give or take a meter's offset
+_MOST_LOADABLE_OHMS = 1000.0  # 10 MΩ takes 0.01 % off such a source
 
 
 class Sensor(ABC):
@@ -48,6 +51,9 @@ class Sensor(ABC):
     warnings: tuple[str, ...] = ()
 
     _open_below = -np.inf
+    _source_ohms = 0.0  # behind a voltage, where that is more than an amplifier's
+    _natural_units: Mapping[str, Measure] = {}
+    _rounding = 0.0  # of the signals in the curve's published table
     _limits: Sequence[Limit] = ()
     _self_heating_c_per_mw: float | None = None
     _margin_c = 1e-4  # so that rounding does not lose a reading at the very end of the range
@@ -133,9 +139,42 @@ class Sensor(ABC):
         shift = self._correction
         return _elementwise(lambda t: t - shift.to_curve(t) if shift else np.zeros_like(t), t_c)
 
+    def junction_signal(self, t_c: Any) -> Any:
+        """As `signal`, for a thermocouple's reference junction."""
+        return self.signal(t_c)
+
+    def junction_sensitivity(self, t_c: Any) -> Any:
+        """The slope of `junction_signal`."""
+        on_curve_c = np.maximum(t_c, self._signal_range_c[0])
+        return self.sensitivity(np.where(np.isnan(self.junction_signal(t_c)), np.nan, on_curve_c))
+
     @property
     def largest_signal(self) -> float:
-        return float(np.abs(self.signal([self.t_min_c, self.t_max_c])).max())
+        return float(np.abs(self._end_signals).max())
+
+    @property
+    def measures(self) -> dict[str, Measure]:
+        """The units that the signal can be stated in. The usual one is first."""
+        electrical = {
+            unit: Measure(size)
+            for unit, (base, size) in SIGNAL_UNITS.items()
+            if base == self.signal_unit
+        }
+        return {**self._natural_units, **electrical}
+
+    @property
+    def is_loadable(self) -> bool:
+        """Whether a voltmeter of 10 MΩ reads it truly."""
+        return self.signal_unit == "V" and self._source_ohms <= _MOST_LOADABLE_OHMS
+
+    @property
+    def broken_reads_c(self) -> float | None:
+        """The temperature that a broken wire passes for, where only the signal could show it."""
+        low, high = sorted(self._end_signals.tolist())
+        nearest_volts = min(max(0.0, low), high)
+        if self.signal_unit != "V" or self.letter or abs(nearest_volts) > _FLOATING_VOLTS:
+            return None
+        return self.temperature(nearest_volts)
 
     def is_open(self, signal: float | Values) -> NDArray[np.bool_]:
         """Where the signal itself shows a broken circuit."""
@@ -184,11 +223,19 @@ class Sensor(ABC):
             t_c = shift.to_true(t_c)
         return t_c
 
+    @cached_property
+    def _end_signals(self) -> Floats:
+        return self.signal([self.t_min_c, self.t_max_c])
+
     def _checked_temperature(self, signal: Floats) -> Floats:
         t_c = self._to_true(self._temperature(signal))
         low_c, high_c = self.t_min_c - self._margin_c, self.t_max_c + self._margin_c
         if not low_c <= t_c.min() <= t_c.max() <= high_c:
             t_c[(t_c < low_c) | (t_c > high_c)] = np.nan
+            if self._rounding:
+                lost = np.isnan(t_c).nonzero()[0]
+                for end_c, end in zip((self.t_min_c, self.t_max_c), self._end_signals, strict=True):
+                    t_c[lost[np.abs(signal[lost] - end) <= self._rounding]] = end_c
         return t_c
 
     def _checked_signal(self, t_c: Floats) -> Floats:

@@ -172,7 +172,7 @@ def fit_thermocouple(letter: str, t_c: Floats, volts: Floats, reference_c: float
         raise FitError("too few points: a correction needs one that is not at 0 °C")
     # The reference junction's EMF comes from the corrected curve, so a few rounds are needed.
     for _ in range(12 if reference_c else 1):
-        corrections_c = t_c - standard.temperature(volts + probe.signal(reference_c))
+        corrections_c = t_c - standard.temperature(volts + probe.junction_signal(reference_c))
         believable = np.abs(corrections_c) <= np.maximum(5, 0.025 * np.abs(t_c))
         for index in (~believable).nonzero()[0]:
             if abs(t_c[index]) > _SAME_POINT_C or np.isfinite(corrections_c[index]):
@@ -185,6 +185,8 @@ def fit_thermocouple(letter: str, t_c: Floats, volts: Floats, reference_c: float
         rows = [[round(float(v[g].mean()), 4) + 0.0 for v in (t_c, corrections_c)] for g in groups]
         spec = {"kind": "thermocouple", "type": standard.name, "corrections": rows}
         probe = define(_checked(spec, "thermocouple"))
-    residuals_c = (volts + probe.signal(reference_c) - probe.signal(t_c)) / probe.sensitivity(t_c)
+    residuals_c = (
+        volts + probe.junction_signal(reference_c) - probe.signal(t_c)
+    ) / probe.sensitivity(t_c)
     exact = _EXACT.format("the correction")
     return Fit(spec, residuals_c, [exact] if max(map(len, groups)) == 1 else [])

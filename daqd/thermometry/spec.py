@@ -10,6 +10,12 @@ Spec = dict[str, Any]  # a table whose keys have been checked, with defaults fil
 Specs = Mapping[str, Spec]
 Problems = list[tuple[str, str]]
 
+# Words whose nearest choice would mislead: the choice to offer, and what to say of it.
+_LOOKALIKES = {
+    "l": ("L-GOST", "That is chromel–kopel. The iron–constantan type L of DIN 43710 is not here")
+}
+_CHANNEL_KEYS = ("unit", "input", "wires", "reference", "gain", "lead_ohms", "lead_input")
+
 
 class SensorError(ValueError):
     """An unknown or ill-defined sensor. `problems` holds a (key, message) for each fault."""
@@ -28,6 +34,9 @@ def refuse(key: str, message: str) -> NoReturn:
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     by_folded = {choice.casefold(): choice for choice in choices}
+    meant, caution = _LOOKALIKES.get(word.casefold(), ("", ""))
+    if meant and meant.casefold() in by_folded:
+        return f'did you mean "{meant}"? {caution}'
     if close := difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.6):
         return f'did you mean "{by_folded[close[0]]}"?'
     return f"choose from {', '.join(by_folded.values())}"
@@ -56,6 +65,19 @@ class Key:
 
 
 Keys = Mapping[str, Key]
+
+
+@dataclass(frozen=True)
+class Column(Key):
+    """A column's title, or its number from 1."""
+
+    def check(self, value: Any) -> str:
+        if isinstance(value, bool) or not isinstance(value, str | int):
+            refuse("", "must be a title in quotes, or a whole number")
+        return str(value)
+
+    def shape(self) -> dict[str, Any]:
+        return {"type": ["string", "integer"]}
 
 
 def _finite(value: Any) -> float:
@@ -162,7 +184,11 @@ def check_table(table: Mapping[str, Any], keys: Keys) -> tuple[Spec, Problems]:
     problems = []
     for name, value in table.items():
         if name not in keys:
-            problems.append((str(name), f"unknown key: {suggest(str(name), keys)}"))
+            hint = suggest(str(name), keys)
+            if name in _CHANNEL_KEYS:
+                hint = f"{name} belongs on the channel that uses this sensor"
+                hint += ". The temperatures in this table are in °C" * (name == "unit")
+            problems.append((str(name), f"unknown key: {hint}"))
             continue
         try:
             spec[name] = keys[name].check(value)

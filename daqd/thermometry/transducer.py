@@ -5,6 +5,7 @@ from abc import abstractmethod
 from daqd.thermometry.arrays import Floats
 from daqd.thermometry.base import Sensor
 from daqd.thermometry.spec import Keys, Number, Spec, one_form, refuse
+from daqd.thermometry.units import Measure, currents
 
 SHUNT = Number("The resistor that the current is read across, in ohms.", above=0)
 LOOP_BROKEN_AMPS = 3.7e-3  # well under the live zero, so it takes in a downscale alarm too
@@ -38,6 +39,13 @@ class PressureSensor(Sensor):
             low_volts, high_volts = loop_volts(spec["shunt"])
             self._pa_per_volt = (spec["pa_at_20ma"] - spec["pa_at_4ma"]) / (high_volts - low_volts)
             self._pa_at_zero_volts = spec["pa_at_4ma"] - self._pa_per_volt * low_volts
+            self._source_ohms = spec["shunt"]
+        vacuum_volts = -self._pa_at_zero_volts / self._pa_per_volt
+        self._natural_units = {
+            "Pa": Measure(1 / self._pa_per_volt, vacuum_volts),
+            "kPa": Measure(1e3 / self._pa_per_volt, vacuum_volts),
+            **(currents(spec["shunt"]) if "shunt" in spec else {}),
+        }
         super().__init__(spec, t_min_c, t_max_c)
 
     @abstractmethod

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from daqd.thermometry.arrays import Floats
 
@@ -31,6 +31,19 @@ _SIGNAL_NAMES = {unit.casefold(): unit for unit in SIGNAL_UNITS} | {
 }
 
 _Value = TypeVar("_Value", float, Floats)
+
+
+class Measure(NamedTuple):
+    """A unit that a signal can be stated in: signal = zero + size × number."""
+
+    size: float
+    zero: float = 0.0
+
+
+def currents(shunt_ohms: float, usual: str = "mA") -> dict[str, Measure]:
+    """The units of the current through a shunt, with the usual one first."""
+    amps = {"mA": 1e-3, "uA": 1e-6}
+    return {unit: Measure(amps[unit] * shunt_ohms) for unit in (usual, *amps)}
 
 
 def degrees_per_kelvin(unit: str) -> float:

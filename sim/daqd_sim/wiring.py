@@ -112,8 +112,10 @@ class Wiring:
         if wired.sensor.family != "thermocouple":
             return signal, loop_ohms
         if wired.reference_c is None:
-            return signal - wired.sensor.signal(self.block_c(time_s, number)), loop_ohms
-        return signal - wired.sensor.signal(self.value(wired.reference_c, time_s)), loop_ohms
+            return signal - wired.sensor.junction_signal(self.block_c(time_s, number)), loop_ohms
+        return signal - wired.sensor.junction_signal(
+            self.value(wired.reference_c, time_s)
+        ), loop_ohms
 
 
 def _thermistor_ohms(temperature_c: Values) -> Values:

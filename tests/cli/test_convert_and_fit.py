@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 from daqd.cli import build_app
 from daqd.errors import DaqdError
 from daqd.thermometry import define, sensor
-from tests.thermometry.examples import DOCS, reference
+from tests.thermometry.examples import DOCS, PAGE, reference
 
 PT100 = "T (°C),R (ohm)\n-200,18.520\n-100,60.256\n0,100.0\n100,138.506\n400,247.092\n700,345.284\n"
 APP = build_app()
@@ -57,6 +57,10 @@ def fitted(result):
         ("pt1000 1.385055kΩ", 100, 1e-4, "°C"),
         ("pt100 138.5055 --from ohm", 100, 1e-4, "°C"),
         ("ipts-68 1337.58K", 1337.33, 0.001, "K"),
+        ("ipts-68 1064.43C --to K", 1337.33, 0.001, "K"),
+        ("pt100 671.67degR", 138.5055, 1e-5, "ohm"),
+        ("pt100 18.52ohm", -200, 0, "°C"),
+        ("C 1.451mV --reference -0.01", 100, 0.05, "°C"),
     ],
 )
 def test_convert(daqd, arguments, number, within, unit):
@@ -82,6 +86,11 @@ def test_convert(daqd, arguments, number, within, unit):
         ("K --table 0:100:0", "larger step", 2),
         ("K --table 0C:100K:1", "one unit", 2),
         ("K", "no value", 2),
+        ("pt100 138.5R", "write ohm or degR", 2),
+        ("pt100 138.5 --from r", "write ohm or degR", 2),
+        ("K 12mA", "choose from mV, V, uV", 2),
+        ("L 1mV", '"L-GOST"? That is chromel–kopel. The iron–constantan type L of DIN', 2),
+        ("C 1mV --reference -1.1", "outside the range", 2),
     ],
 )
 def test_convert_refuses(daqd, arguments, words, status):
@@ -92,9 +101,39 @@ def test_convert_refuses(daqd, arguments, words, status):
 
 def test_values_on_standard_input_keep_their_lines(daqd):
     result = daqd("convert pt100 --from ohm", stdin="\ufeff100\r\n\r\n5\r\n100C\r\n")
-    assert result.stdout == "0.0000 °C\nnan °C\n138.50550 ohm\n"
+    assert result.stdout == "0.0000 °C\n\nnan °C\n138.50550 ohm\n"
     assert_refused(result, "5 ohm is out of range", 1)
+    assert daqd("convert K", stdin="# run 1\n0mV\n\n").stdout == "# run 1\n0.0000 °C\n\n"
     assert_refused(daqd("convert K", stdin="1mV\noops\n"), "line 2")
+
+
+@pytest.mark.parametrize(
+    ("name", "signal", "t_c", "to"),
+    [
+        ("loop", "12 mA", 200, ""),
+        ("ad590", "298.15 uA", 25, ""),
+        ("helium_4", "101325 Pa", 4.2221 - 273.15, ""),  # the normal boiling point
+        ("sprt_12", "1 W", 0.01, "--to W"),
+    ],
+)
+def test_a_sensor_takes_and_gives_its_natural_unit(daqd, name, signal, t_c, to):
+    examples = "".join(re.findall(r"```toml\n(.*?)```", PAGE, re.DOTALL))
+    read = daqd(f"convert {name} {signal}", daqd_toml=examples)
+    assert number_and_unit(read) == (pytest.approx(t_c, abs=1e-4), "°C")
+    number, unit = signal.split()
+    given = number_and_unit(daqd(f"convert {name} {t_c}C {to}"))
+    assert given == (pytest.approx(float(number), rel=1e-4), unit)
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding"), [("温度(℃),电阻(Ω)", "gbk"), ("Температура °C,Ом", "cp1251")]
+)
+def test_a_misread_header_is_put_down_to_the_encoding(daqd, tmp_path, header, encoding):
+    (tmp_path / "p.csv").write_text(PT100.replace("T (°C),R (ohm)", header), encoding=encoding)
+    assert_refused(daqd("fit rtd p.csv"), "encoding is not UTF-8")
+    table = '[sensors.x]\nkind = "table"\nfile = "p.csv"\nunit = "C"\nsignal = "ohm"\n'
+    result = daqd("convert x 138.506ohm", daqd_toml=table + "temperature_column = 1")
+    assert number_and_unit(result) == (100, "°C")
 
 
 def test_a_printed_table_serves_as_a_sensor(daqd):

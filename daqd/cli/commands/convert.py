@@ -36,7 +36,7 @@ def command(
     ],
     values: Annotated[
         list[str] | None,
-        typer.Argument(help="Such as 4.096mV, 138.5ohm or 100C. Default: standard input."),
+        typer.Argument(help="Such as 4.096mV, 138.5ohm, 12mA or 100C. Default: standard input."),
     ] = None,
     reference: Annotated[
         str | None,
@@ -68,7 +68,7 @@ def command(
     Example: daqd convert IPTS-68 1000C --to ITS-90
     """
     from daqd.cli import conversion
-    from daqd.cli.quantities import parse_quantity, parse_unit
+    from daqd.cli.quantities import parse_unit
 
     converter: conversion.Converter
     if scale := conversion.scale_named(sensor):
@@ -81,14 +81,14 @@ def command(
         for warning in found.warnings:
             print(f"daqd: warning: {found.name}: {warning}", file=sys.stderr)
 
-    unit = parse_unit(from_unit) if from_unit else None
+    unit = parse_unit(from_unit, of_resistor=converter.of_resistor) if from_unit else None
     if table and values:
         raise UsageError("give values or --table, not both")
     if table:
         conversion.print_table(converter, table, unit)
     elif not values or values == ["-"]:
-        conversion.print_values(converter, conversion.read_standard_input(unit))
+        conversion.print_values(converter, conversion.read_standard_input(converter, unit))
     else:
         # A unit may stand apart from its number: 4.096 mV.
         joined = re.sub(r"(?<=[\d.])\0(?=[^\d\0]+(\0|$))", " ", "\0".join(values)).split("\0")
-        conversion.print_values(converter, [parse_quantity(value, unit) for value in joined])
+        conversion.print_values(converter, [converter.read(value, unit) for value in joined])

@@ -79,7 +79,7 @@ def command(
     reference_c = parse_reference_c(reference or "0")
     try:
         check_name(name)
-        if letter and np.isnan(define({"kind": kind, "type": letter}).signal(reference_c)):
+        if letter and np.isnan(define({"kind": kind, "type": letter}).junction_signal(reference_c)):
             raise UsageError(f"--reference {reference} is outside the range of type {letter}")
     except SensorError as error:
         raise UsageError(str(error)) from None

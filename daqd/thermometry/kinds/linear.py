@@ -6,7 +6,7 @@ from daqd.thermometry.arrays import Floats
 from daqd.thermometry.base import SCALE, Sensor
 from daqd.thermometry.spec import Choice, Keys, Number, Spec, Specs, refuse
 from daqd.thermometry.transducer import LOOP_BROKEN_AMPS, SHUNT, loop_volts
-from daqd.thermometry.units import ZERO_CELSIUS_K
+from daqd.thermometry.units import ZERO_CELSIUS_K, currents
 
 _LOWEST = Number("The lowest temperature, in °C.", required=True, above=-ZERO_CELSIUS_K)
 _HIGHEST = Number("The highest temperature, in °C.", required=True, above=-ZERO_CELSIUS_K, most=1e4)
@@ -64,7 +64,10 @@ class IntegratedCircuit(_Line):
         is_current = spec["output"] == "1uA/K"
         if is_current != ("shunt" in spec):
             refuse("shunt", f"is required. {SHUNT.help}" if is_current else "is only for 1uA/K")
-        slope = 1e-6 * spec["shunt"] if is_current else 0.01
+        slope = 0.01
+        if is_current:
+            slope, self._source_ohms = 1e-6 * spec["shunt"], spec["shunt"]
+            self._natural_units = currents(spec["shunt"], "uA")
         t_min_c, t_max_c = spec.get("t_min", -55.0), spec.get("t_max", 150.0)
         at_zero_c = 0.0
         if spec["output"] != "10mV/C":
@@ -92,6 +95,7 @@ class Transmitter(_Line):
         slope = (high_volts - low_volts) / (spec["at_20ma"] - spec["at_4ma"])
         at_zero_c = low_volts - slope * spec["at_4ma"]
         self._open_below = LOOP_BROKEN_AMPS * spec["shunt"]
+        self._source_ohms, self._natural_units = spec["shunt"], currents(spec["shunt"])
         t_min_c, t_max_c = sorted([spec["at_4ma"], spec["at_20ma"]])
         self._margin_c = (t_max_c - t_min_c) / 1000  # noise on a reading at the end of the span
         super().__init__(spec, slope, at_zero_c, t_min_c, t_max_c)

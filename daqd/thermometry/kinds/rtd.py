@@ -13,6 +13,8 @@ from daqd.thermometry.tolerance import Limit
 
 STILL_AIR_C_PER_MW = 0.5
 IEC_C = -4.183e-12
+_TABLE_ROUNDING = 0.005 / 100  # of R0
+_PLATINUM_A = 3.7e-3, 4.1e-3  # copper and nickel are steeper
 
 
 class _Curve(NamedTuple):
@@ -94,6 +96,12 @@ def _curve_of(spec: Spec) -> _Curve:
     return _Curve(_platinum(a, b, c), "Callendar–Van Dusen coefficients")
 
 
+def _sign_warnings(a: float, b: float) -> tuple[str, ...]:
+    if _PLATINUM_A[0] < a < _PLATINUM_A[1] and b > 0:
+        return (f"A is platinum's, but B is {b:+.4g}, not near -5.8e-07: is a sign wrong?",)
+    return ()
+
+
 class Rtd(Sensor):
     """A resistance thermometer on a standard curve, or with Callendar–Van Dusen coefficients."""
 
@@ -128,6 +136,9 @@ class Rtd(Sensor):
         self.source = curve.source
         if not curve.confirmed:
             self.warnings = (f"the curve {spec['curve']} rests on a single source",)
+        self._rounding = _TABLE_ROUNDING * self._r0_ohms
+        if "a" in spec or "alpha" in spec:
+            self.warnings = _sign_warnings(*curve.pieces[-1].coefficients[1:])
         if "class" in spec and not spec.get("curve", "pt").startswith("pt"):
             refuse("class", "the classes of IEC 60751 are for platinum: give uncertainty instead")
         if name := spec.get("class", "B" if curve is _CURVES["pt385"] else None):

@@ -8,6 +8,7 @@ from daqd.thermometry import its90
 from daqd.thermometry.arrays import Floats
 from daqd.thermometry.base import SELF_HEATING, Sensor
 from daqd.thermometry.spec import Choice, Keys, Number, SensorError, Spec, Tables, refuse
+from daqd.thermometry.units import Measure
 
 _COEFFICIENTS = ("a", "b", "c", "d", "c1", "c2", "c3", "c4", "c5")
 _RANGE_KEYS = {
@@ -63,6 +64,7 @@ class Sprt(Sensor):
 
     def __init__(self, spec: Spec) -> None:
         self._rtpw_ohms: float = spec["rtpw"]
+        self._natural_units = {"ohm": Measure(1.0), "W": Measure(self._rtpw_ohms)}
         given = _coefficients_by_subrange(spec["ranges"])
         lower, upper = its90.SUBRANGES[min(given)], its90.SUBRANGES[max(given)]
         self._below = lower.deviation(given[min(given)])

@@ -8,13 +8,13 @@ import numpy as np
 from daqd.thermometry.arrays import Floats
 from daqd.thermometry.base import SCALE, SELF_HEATING, Sensor
 from daqd.thermometry.inverse import Solver
-from daqd.thermometry.spec import Choice, Key, Keys, Pairs, Spec, refuse
+from daqd.thermometry.spec import Choice, Column, Key, Keys, Pairs, Spec, refuse
 from daqd.thermometry.units import SIGNAL_UNITS, TEMPERATURE_UNITS, ZERO_CELSIUS_K, to_celsius
 
 FILE_KEYS = {
     "file": Key("A CSV file that holds the rows."),
-    "temperature_column": Key("The title of the file's temperature column."),
-    "signal_column": Key("The title of the file's signal column."),
+    "temperature_column": Column("The title or number of the file's temperature column."),
+    "signal_column": Column("The title or number of the file's signal column."),
     "decimal": Choice("The file's decimal mark.", choices=(".", ",")),
 }
 
@@ -77,6 +77,7 @@ class Table(Sensor):
         "self_heating": SELF_HEATING,
         "scale": SCALE,
     }
+    _source_ohms = np.inf  # not known: a diode on 10 µA would feel the load
     family = "table"
     source = "a table"
 

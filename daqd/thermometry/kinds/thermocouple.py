@@ -16,6 +16,7 @@ from daqd.thermometry.piecewise import Piecewise
 from daqd.thermometry.scales import IPTS_68, ITS_90, scale_range_c
 from daqd.thermometry.shift import Shift
 from daqd.thermometry.spec import Choice, Keys, Spec, Specs, refuse
+from daqd.thermometry.units import Measure
 
 
 class _Type(NamedTuple):
@@ -52,6 +53,10 @@ _TYPES = {
 }
 _DAMAGE_LIMITS_C = {"J": 760.0, "S": 1300.0}
 _B_USABLE_FROM_C = 50.0  # type B has two temperatures for each EMF below 42 °C
+_TABLE_ROUNDING_VOLTS = 0.5e-6
+# The published table has the curve's constant term in it, and the curve here does not.
+_LEFT_OUT_VOLTS = {"A-1": 0.72e-6}
+_JUNCTION_SLACK_K = 1.0  # an ice bath may well read a little under 0 °C
 
 
 class _Emf:
@@ -99,6 +104,8 @@ class Thermocouple(Sensor):
         kind = _TYPES[name]
         self._emf = _emf(name)
         self.letter, self.source = kind.letter, kind.source
+        self._natural_units = {"mV": Measure(1e-3)}
+        self._rounding = _TABLE_ROUNDING_VOLTS + _LEFT_OUT_VOLTS.get(name, 0.0)
         self.damage_limit_c = _DAMAGE_LIMITS_C.get(kind.letter)
         if not kind.confirmed:
             self.warnings = (f"the curve of type {name} rests on a single source",)
@@ -114,6 +121,15 @@ class Thermocouple(Sensor):
         low_c, high_c = self._to_true(np.array([self._emf.t_min_c, self._emf.t_max_c])).tolist()
         self._signal_range_c = max(low_c, scale_range_c(kind.scale)[0]), high_c
 
+    def junction_signal(self, t_c: Any) -> Any:
+        """The junction alone may be just below the curve's start: it follows the tangent there."""
+        start_c = self._signal_range_c[0]
+        under_k = np.subtract(start_c, t_c, dtype=np.float64)
+        if not (just_under := (under_k > 0) & (under_k <= _JUNCTION_SLACK_K)).any():
+            return self.signal(t_c)
+        tangent = self.signal(start_c) - self.sensitivity(start_c) * under_k
+        return np.where(just_under, tangent, self.signal(t_c))[()]
+
     def _signal(self, t_c: Floats) -> Floats:
         return self._emf.volts(t_c)
 
@@ -124,7 +140,7 @@ class Thermocouple(Sensor):
         if isinstance(reference_c, float | int) and reference_c == 0:
             return signal
         with np.errstate(invalid="ignore"):
-            return np.add(signal, self.signal(reference_c), dtype=np.float64)
+            return np.add(signal, self.junction_signal(reference_c), dtype=np.float64)
 
     def _read_corrections(self, spec: Spec) -> Shift | None:
         if "corrections" not in spec:
