@@ -147,6 +147,7 @@ def _inputs(channel: Channel, scan: ScanTable, only_ohms: bool) -> Iterator[Inpu
                 source=table.source,
                 amplifier_gain=table.amplifier_gain,
                 filter_hz=table.filter_hz,
+                loadable=bool(sensor and sensor.is_loadable),
             )
 
 
@@ -189,6 +190,6 @@ def _check_rebuilt(checker: Checker, scan: Scan) -> None:
             if channel.reference is not None or not abs(slope_ratio - 1) < 0.02:
                 checker.problem(
                     channel.key,
-                    "a buffered scan needs a shorted spare channel for this thermocouple: "
-                    "set block = { input = … } on the instrument",
+                    "a buffered scan needs a shorted spare channel in this module for this "
+                    "thermocouple: name it in the instrument's block = { input = … }",
                 )

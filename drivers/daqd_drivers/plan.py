@@ -24,6 +24,7 @@ class Input:
     source: int | None = None  # the current source's channel, where that is separate
     amplifier_gain: float | None = None
     filter_hz: float | None = None  # 0 switches a programmable filter off
+    loadable: bool = False  # a load of 10 MΩ does no harm, and takes a broken wire to 0 V
 
 
 @dataclass(frozen=True)

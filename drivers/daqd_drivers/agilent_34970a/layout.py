@@ -19,6 +19,19 @@ FIXED_JUNCTION_C = 25.0
 _SHORTED = Setting("TEMP", open_check=True)
 # Type B has no inverse near room temperature.
 _TOLD = {letter: letter for letter in "EJKNRST"}
+# The top of each type's NIST table, less its EMF at the fixed junction. Beyond it the firmware
+# gives the same overload as for an open loop.
+_MOST_VOLTS = {
+    "S": 18.550e-3,
+    "T": 19.880e-3,
+    "R": 20.962e-3,
+    "N": 46.854e-3,
+    "K": 53.886e-3,
+    "J": 68.276e-3,
+    "E": 74.878e-3,
+}
+# The next type whose table reaches higher, and about as low.
+_WIDER = {"S": "R", "R": "K", "T": "K", "N": "K", "K": "J", "J": "E"}
 
 
 def ranges_of(input: Input) -> tuple[float, ...]:
@@ -35,16 +48,19 @@ def _range(input: Input) -> float | None:
     return next((r for r in fitting if r <= HIGHEST_COMPENSATED_OHMS), None)
 
 
+def _told(input: Input, against_fixed_junction: bool) -> str:
+    """Against a fixed junction the host rebuilds the EMF, so any type that covers it will do."""
+    letter = _TOLD.get(input.thermocouple or "", "K")
+    if against_fixed_junction:
+        while letter in _WIDER and (input.largest or 0.0) > _MOST_VOLTS[letter]:
+            letter = _WIDER[letter]
+    return letter
+
+
 class Layout:
     def __init__(self, plan: Plan, options: Options34970A, check_nplc: float = 1.0) -> None:
         self.plan = plan
         self.check_nplc = check_nplc
-        # By input: the type that the firmware is told.
-        self.thermocouples = {
-            input.number: _TOLD.get(input.thermocouple or "", "K")
-            for input in plan.inputs
-            if input.thermocouple or input.needs_block
-        }
         # By input: the channel that tells its terminals' temperature, which may be itself.
         self._blocks = {
             input.number: _nearest_short(input.number, options) or input.number
@@ -52,6 +68,12 @@ class Layout:
             if input.needs_block
         }
         self.by_junction = sorted(n for n, block in self._blocks.items() if n == block)
+        # By input: the type that the firmware is told.
+        self.thermocouples = {
+            input.number: _told(input, plan.buffered and input.number not in self.by_junction)
+            for input in plan.inputs
+            if input.thermocouple or input.needs_block
+        }
         self.shorts = sorted(block for n, block in self._blocks.items() if n != block)
         self.sweep = {input.number: self._setting(input) for input in plan.inputs}
         self.sweep |= dict.fromkeys(self.shorts, _SHORTED)
@@ -70,7 +92,7 @@ class Layout:
             )
             return Setting("FRES" if input.function == "ohms4" else "RES", range, nplc, compensated)
         if input.number not in self.thermocouples:
-            return Setting("VOLT", range, nplc, high_impedance=True)
+            return Setting("VOLT", range, nplc, high_impedance=not input.loadable)
         if not self.plan.buffered:
             return Setting("VOLT", range, nplc)
         return Setting(
@@ -94,6 +116,15 @@ class Layout:
             quantity = Quantity.THERMOCOUPLE_CELSIUS
             return replace(column, quantity=quantity, junction_c=setting.junction_c)
         return column
+
+    def beyond_table(self) -> dict[str, float]:
+        """By name, the buffered thermocouples that can outrun the firmware, and at what EMF."""
+        return {
+            input.name: most_volts
+            for input in self.plan.inputs
+            if self.sweep[input.number].junction_c is not None
+            and (most_volts := _MOST_VOLTS[self.thermocouples[input.number]]) < (input.largest or 0)
+        }
 
     def as_thermocouples(self, channels: list[int], open_check: bool) -> dict[int, Setting]:
         """The sweep that checks for opens and measures the terminals' temperature."""

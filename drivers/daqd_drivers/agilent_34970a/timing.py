@@ -119,6 +119,11 @@ class Timing:
             notes = [f"the instrument's memory bridges an absence of {lasts}"]
             if layout.thermocouples:
                 notes.append("buffered: EMF is rebuilt from temperatures; no loop resistance")
+            notes += [
+                f"warning: buffered, {name} reads `open` above {volts * 1e3:.1f} mV, where the "
+                "firmware's widest table ends"
+                for name, volts in layout.beyond_table().items()
+            ]
             return Estimate(seconds, 1, RELAY_LIFE_CLOSURES, tuple(notes))
 
         # A check that is only periodic has none just before it to lean on, so it is made twice.

@@ -9,7 +9,7 @@ from daqd_drivers.e1419a.module import FIFO_VALUES
 from daqd_drivers.e1419a.offsets import AVERAGING_S
 from daqd_drivers.e1419a.options import E1419AOptions, Policy
 from daqd_drivers.e1419a.scanner import RESTART_S
-from daqd_drivers.e1419a.settings import BLOCK_AMPS, DETECTION_AMPS
+from daqd_drivers.e1419a.settings import BLOCK_AMPS, DETECTION_AMPS, LOW_AMPS, RANGES_VOLTS
 from daqd_drivers.e1419a.specification import ASSUMED_LOOP_OHMS
 from daqd_drivers.interface import Estimate
 from daqd_drivers.options import format_duration
@@ -26,6 +26,7 @@ def estimate(plan: Plan, options: E1419AOptions) -> Estimate:
         *_traffic(plan, options, count),
         *_open_check(plan),
         *_offset_check(plan),
+        *_large_resistances(plan),
         _upkeep("calibration (*CAL?)", "calibrate", options.calibrate, "3 to 15 min"),
         _upkeep("zeroing", "zero", options.zero, "a few seconds"),
     )
@@ -99,6 +100,16 @@ def _offset_check(plan: Plan) -> Iterator[str]:
         )
     else:
         yield f"offset compensation: at start only. After that, {drift}"
+
+
+def _large_resistances(plan: Plan) -> Iterator[str]:
+    for each in plan.inputs:
+        most_ohms = RANGES_VOLTS[-1] / (each.amplifier_gain or 1.0) / LOW_AMPS
+        if each.function != "volts" and (each.largest or 0.0) > most_ohms:
+            yield (
+                f"warning: {each.name} reads `overload` above {most_ohms / 1e3:.3g} kΩ at most, "
+                "which its sensor can pass, and so does a break: narrow the sensor's range"
+            )
 
 
 def _upkeep(name: str, key: str, policy: Policy, takes: str) -> str:

@@ -57,7 +57,11 @@ class Detection:
         positions = [position_of(n) for n in layout.channels]
         filtered = np.array([settings[n].filter_hz > 0 for n in layout.channels])
         self._thermocouple = np.isin(layout.channels, [n for p in plans for n in _thermocouples(p)])
-        self._clips: NDArray[np.bool_] = np.array([settings[n].clips for n in layout.channels])
+        own = [settings[n] for n in layout.channels]
+        self._stays_below: NDArray[np.bool_] = np.where(
+            self._thermocouple, [not each.clips for each in own], [each.bounded for each in own]
+        )
+        self._excited: NDArray[np.bool_] = np.array([each.amps is not None for each in own])
         self._in_always = np.isin(positions, list(self._always))
         self._in_cycled = np.isin(positions, list(self._cycled))
         self._latching = np.isin(layout.channels, list(latching))
@@ -120,9 +124,9 @@ class Detection:
             self.disturbed_until_s[slow] = self._vouches_from_s[slow] = until_s
 
     def means_open(self) -> NDArray[np.bool_]:
-        """Where a positive overload can only be an open thermocouple."""
+        """Where a positive overload can only be a break, with some current pulling it there."""
         detecting: NDArray[np.bool_] = self._vouches_from_s < np.inf
-        return detecting & self._thermocouple & ~self._clips
+        return (detecting | self._excited) & self._stays_below
 
     def judge(
         self, plan: Plan, places: NDArray[np.intp], pulled_up: NDArray[np.bool_], time_s: float

@@ -15,6 +15,7 @@ BLOCK_AMPS = 122e-6
 DETECTION_AMPS = 0.2e-6  # the most that open-transducer detection injects
 _HIGH_AMPS_UP_TO_OHMS = 8000.0
 _SETTLING_TIME_CONSTANTS = 17
+_VOLTS_HEADROOM = 1.2  # a sound transmitter goes past 20 mA to signal an alarm
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Setting:
     amps: float | None = None  # through a resistance
     source: int | None = None
     clips: bool = False  # a sound sensor can overload this range
+    bounded: bool = False  # a sound sensor is known to stay below the top of it
 
     @property
     def settling_s(self) -> float:
@@ -68,8 +70,9 @@ def setting_for(each: Input, plugon: PlugOn, amps: float | None) -> Setting:
     else:
         range_volts = None  # a signal that spans several ranges is better off with autorange
     filter_hz = plugon.filters_hz[0] if each.filter_hz is None else each.filter_hz
-    clips = largest_volts * gain > (range_volts or RANGES_VOLTS[-1])
-    return Setting(plugon, gain, filter_hz, range_volts, amps, each.source, clips)
+    share = largest_volts * gain / (range_volts or RANGES_VOLTS[-1])
+    bounded = 0 < share * (1.0 if amps else _VOLTS_HEADROOM) <= 1
+    return Setting(plugon, gain, filter_hz, range_volts, amps, each.source, share > 1, bounded)
 
 
 def settle(

@@ -86,7 +86,8 @@ def test_with_a_shorted_channel_the_junction_is_fixed(rig):
     rig.set(block=25.0)
     got = Collector()
     got.collect(started(rig, block={"input": 110}), 1)
-    assert got.rows[0] == approx([300, 138.5055, math.nan, 25], abs=0.06, nan_ok=True)
+    # It is read as type J, whose table has 12.486 mV at 230.74 °C: K's 11.209 mV, and 25 °C.
+    assert got.rows[0] == approx([230.74, 138.5055, math.nan, 25], abs=0.06, nan_ok=True)
 
 
 def test_a_stopped_scan_is_emptied_and_then_started_again(rig):

@@ -1,8 +1,12 @@
 """What `daqd check` and `daqd explain` ask of the driver."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from daqd.thermometry import sensor
 from daqd_drivers.agilent_34970a.readings import Parser
 from daqd_drivers.errors import LinkError
 from daqd_drivers.plan import Column, Quantity
@@ -113,3 +117,15 @@ def test_limits_follow_the_range_and_say_what_is_verified():
 def test_a_damaged_sweep_is_never_values(reply):
     with pytest.raises(LinkError):
         Parser().sweep(reply, [101, 102], labelled=True)
+
+
+@pytest.mark.parametrize("name", [*"BJKNRSTCDG", "A-1", "A-2", "Au/Pt", "Pt/Pd", "L-GOST", "E"])
+def test_a_buffered_thermocouple_is_told_a_type_that_covers_it(name):
+    couple, rack = sensor(name), driver(block={"input": 110})
+    scan = plan(replace(tc(101, couple.letter), largest=couple.largest_signal), buffered=True)
+    column = rack.columns(scan)[0]
+    ends_volts = couple.signal([max(couple.t_min_c, -40) + 1, couple.t_max_c])
+    against_block_and_ice = ends_volts - couple.signal([23, 0])
+    read_c = sensor(column.thermocouple).temperature(against_block_and_ice, column.junction_c)
+    warned = "reads `open` above 74.9 mV" in "".join(rack.estimate(scan).notes)
+    assert np.isnan(read_c).any() == warned == (name == "E")

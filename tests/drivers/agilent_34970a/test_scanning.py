@@ -252,3 +252,9 @@ def test_outputs(rig):
     driver.close()
     assert int(rig.tell("SOUR:DIG:DATA:BYTE? (@202)")) == 5
     assert (rig.state["closed"], rig.state["errors"]) == ([301], [])
+
+
+def test_a_broken_voltage_sensor_does_not_read_as_its_neighbour(rig):
+    rig.wire(118, volts=2.98)
+    scan = plan(volts(118, loadable=True), volts(119, loadable=True))
+    assert rig.connect(scan).scan(scan, False).values[0] == approx([2.98, 0], abs=1e-4)

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from daqd_drivers.errors import Cancelled
-from daqd_drivers.plan import Flag
+from daqd_drivers.plan import Flag, Input
 from tests.drivers.e1419a.rig import (
     K_300_LESS_23_VOLTS,
     Ramp,
     Rig,
     bench,
+    driver,
     plan,
     pt100,
     thermocouple,
@@ -30,7 +31,7 @@ WIRED = """
 @pytest.fixture(scope="module")
 def crate(tmp_path_factory):
     """One simulator, which is slow to start, with an untouched module for each test."""
-    names = [f"m{n}" for n in range(8)]
+    names = [f"m{n}" for n in range(9)]
     head, table = bench(WIRED, keys=SLOTS, speed=10_000).split("[instruments.vxi]")
     text = head + "".join(f"[instruments.{name}]{table.replace('vxi', name)}" for name in names)
     with Simulator(tmp_path_factory.mktemp("crate"), text) as sim:
@@ -45,6 +46,17 @@ def wired(crate, cleanup):
 
 def clean(values, flags):
     return not flags.any()
+
+
+def test_an_overload_is_open_only_where_no_sound_sensor_could_give_it(wired):
+    rig = wired()
+    loops = volts(103, largest=5.0), volts(104, largest=4.0, range=4.0), volts(105)
+    ntc30k = Input(110, "ntc", "ohms4", 884e3, source=133)
+    rig.wire(110, ohms=800e3, source=133)
+    scan = plan(thermocouple(100), *loops, ntc30k)
+    flags = rig.start(scan).until_row().flags[-1].tolist()
+    assert flags == [0, Flag.OPEN, Flag.OVERLOAD, Flag.OVERLOAD, Flag.OVERLOAD]
+    assert "ntc reads `overload` above 524 kΩ" in "".join(driver().estimate(scan).notes)
 
 
 def test_always_shows_an_open_at_once(wired):
@@ -137,8 +149,8 @@ def test_offsets_are_measured_anew_and_after_a_repair(wired):
     assert "offset compensation" in drained.interruption
     assert drained.frames[0].raw.values == pytest.approx(100, abs=0.02)
 
-    rig.wire(108, ohms=5000.0)
-    rig.until_row(lambda values, flags: flags[0] == Flag.OVERLOAD)
+    rig.wire(108, ohms=5000.0)  # no Pt100 has that, short of a break
+    rig.until_row(lambda values, flags: flags[0] == Flag.OPEN)
     rig.wire(108, ohms=100.0, thermal_emf=300e-6)
     rig.until_row(lambda values, flags: not np.isnan(values[0]))
     assert rig.flags(run=2)[-1, 0] == Flag.DISTURBED
