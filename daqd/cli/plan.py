@@ -87,9 +87,22 @@ def _clashes(scans: Sequence[Scan]) -> Iterator[str]:
             yield f"  warning: {scan.name} will miss slots whenever the other scans run"
 
 
+def _unseen_breaks(config: Config) -> Iterator[str]:
+    for channel in config.channels.values():
+        if (sensor := channel.sensor) and (zero_c := sensor.broken_reads_c) is not None:
+            nearer_bottom = zero_c - sensor.t_min_c <= sensor.t_max_c - zero_c
+            yield (
+                f"channel {channel.name}: a broken wire gives 0 V, which cannot be told from "
+                f"{zero_c:z.4g} °C. Give it a [sensors] table with a "
+                f"{'t_min above' if nearer_bottom else 't_max below'} that, use a sensor with a "
+                "live zero, or fit a resistor that pulls a broken input out of range"
+            )
+
+
 def _warnings(config: Config) -> Iterator[str]:
     for name, sensor in {c.table.sensor: c.sensor for c in config.channels.values()}.items():
         yield from (f"sensor {name}: {warning}" for warning in (sensor.warnings if sensor else ()))
+    yield from _unseen_breaks(config)
     try:
         mqtt_login(config.mqtt)
     except UsageError as error:  # the service may be allowed to read what this user is not

@@ -2,6 +2,7 @@
 
 from daqd.processing.diagnostics.agreement import AgreementWatch
 from daqd.processing.diagnostics.base import Diagnostic, Setting
+from daqd.processing.diagnostics.broken_reference import BrokenReference, at_risk
 from daqd.processing.diagnostics.firmware import FirmwareComparison
 from daqd.processing.diagnostics.loops import LoopWatch, why_no_loops
 from daqd.processing.diagnostics.reference import ReferenceWatch
@@ -19,6 +20,7 @@ def diagnostics_for(setting: Setting) -> list[Diagnostic]:
         *([] if why_no_loops(config, scan) else [LoopWatch(setting)]),
         DamageWatch(setting),
         ShortedResistance(setting),
+        *(BrokenReference(setting, index) for index in at_risk(setting)),
         ReferenceWatch(setting),
         *(FirmwareComparison(setting, letter) for letter in told),
         *(AgreementWatch(setting, agreement) for agreement in agreements),

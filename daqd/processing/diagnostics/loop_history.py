@@ -43,8 +43,7 @@ class History:
 
     def step(self, sample: Sample) -> int:
         """1 for a rise that temperature does not explain, -1 for such a fall, else 0."""
-        if self.baseline is None:
-            return 0
+        assert self.baseline
         share = self.limits.loop_step
         step = self._departure(self.baseline, sample, share)
         if step > 0 and self._still_warming(sample):

@@ -9,6 +9,9 @@ from daqd.processing.diagnostics.loop_history import History, Sample
 from daqd.times import iso
 
 LOOP_SERIES = "loop_ohms"
+# What copper across the terminals shows. A sound relay path has under 1 Ω.
+_SHORT_OHMS, _SHORT_VOLTS = 1.5, 20e-6
+_SHORT_HYSTERESIS = 2.0  # so that noise cannot make a short the baseline
 
 
 class Probe:
@@ -34,14 +37,17 @@ class Probe:
     def doubt(self) -> str:
         return "its loop is open" if self._open else self._history.reason
 
-    def measured(self, sample: Sample) -> None:
+    def measured(self, sample: Sample, emf_volts: float) -> None:
         with self._lock:
             self.latest, self._open = sample, math.isinf(sample.ohms)
             ohms = None if self._open else sample.ohms
             self._setting.memory.add_sample(LOOP_SERIES, self.name, sample.time_us, ohms)
             second_look, self.unconfirmed = self.unconfirmed, False
             if math.isfinite(sample.ohms + sample.celsius):
-                self._judge(sample, second_look)
+                if self.has_baseline:
+                    self._judge(sample, second_look)
+                else:
+                    self._judge_first(sample, emf_volts)
             self._record()
 
     def acknowledge(self) -> str | None:
@@ -53,6 +59,26 @@ class Probe:
             self._history.accept(sample)
             self._record()
         return f"{self.name}'s loop of {sample} is its new baseline"
+
+    def _judge_first(self, sample: Sample, emf_volts: float) -> None:
+        history = self._history
+        slack = _SHORT_HYSTERESIS if history.fault else 1.0
+        if sample.ohms > slack * _SHORT_OHMS or abs(emf_volts) > slack * _SHORT_VOLTS:
+            if history.fault:
+                self._event("recovered", f"{self.name}'s short has gone: it has {sample}", sample)
+            self._accept(sample)
+            return
+        if not history.fault:
+            history.reason = (
+                f"its loop is only {sample.ohms:z.2f} Ω and it gives no EMF: "
+                "it may be shorted at its terminals"
+            )
+            message = (
+                f"{self.name}: {history.reason}. If it is a short, thick probe at their "
+                f"temperature, `daqd ack {self.name}` accepts it"
+            )
+            self._event("short", message, sample)
+        history.fault = sample
 
     def _judge(self, sample: Sample, second_look: bool) -> None:
         history = self._history
@@ -100,8 +126,8 @@ class Probe:
         self._event("step", message, sample, since=since)
 
     def _event(self, change: str, message: str, sample: Sample, **details: Any) -> None:
-        assert self._history.baseline
-        details |= {"ohms": sample.ohms, "baseline_ohms": self._history.baseline.ohms}
+        baseline = self._history.baseline
+        details |= {"ohms": sample.ohms, "baseline_ohms": baseline and baseline.ohms}
         self._setting.reporter.event("loop", self.name, message, change=change, **details)
 
     def _record(self) -> None:
@@ -109,10 +135,11 @@ class Probe:
         self._kept.remember(history.dump())
         if latest:
             sound = "drift" if history.drifted else "sound"
+            faulty = "step" if history.baseline else "short"
             message = {
                 "time": iso(latest.time_us),
                 "ohms": None if self._open else latest.ohms,
                 "baseline_ohms": history.baseline and history.baseline.ohms,
-                "state": "open" if self._open else "step" if history.fault else sound,
+                "state": "open" if self._open else faulty if history.fault else sound,
             }
             self._setting.live.retain(f"loop/{self.name}", message)

@@ -98,7 +98,8 @@ class LoopWatch:
         early_ohms, self._early_ohms = self._early_ohms, {}
         for probe, i in present.items():
             if math.isfinite(early_ohms.get(probe.input, math.inf)):
-                probe.measured(Sample(time_us, early_ohms[probe.input], float(celsius[i])))
+                sample = Sample(time_us, early_ohms[probe.input], float(celsius[i]))
+                probe.measured(sample, float(volts[i]))
                 returned[i] = jumped[i] = False
         chosen = [
             probe
@@ -111,7 +112,8 @@ class LoopWatch:
         ohms = meter.measure([probe.input for probe in chosen]) if chosen else {}
         for probe in chosen:
             i = present[probe]
-            probe.measured(Sample(time_us, ohms[probe.input], float(celsius[i]), float(ahead_k[i])))
+            sample = Sample(time_us, ohms[probe.input], float(celsius[i]), float(ahead_k[i]))
+            probe.measured(sample, float(volts[i]))
 
     def _follow(self, volts: Floats, celsius: Floats) -> tuple[list[bool], Floats]:
         """Which readings jumped, and how far each is ramping in a scan. A ramp is no jump."""

@@ -10,6 +10,7 @@ import numpy as np
 from daqd.config.tables import DiagnosticsTable
 from daqd.processing.diagnostics.base import Doubt, Evidence, Setting
 from daqd.processing.junction import has_internal_junction
+from daqd.records import Quality
 
 # No smaller change counts: from one block of scans to the next, and in each span of a trend.
 _STEP_K, _TREND_K = 0.5, 0.2
@@ -63,6 +64,7 @@ class _Junction:
 class ReferenceWatch:
     def __init__(self, setting: Setting) -> None:
         scan = setting.scan
+        self._channels = scan.channels
         junctions: dict[object, _Junction] = {}
         for index, channel in enumerate(scan.channels):
             position, reference = setting.converter.column_of[index], channel.reference
@@ -81,6 +83,7 @@ class ReferenceWatch:
         time_s = (int(evidence.times_us[0]) + int(evidence.times_us[-1])) / 2e6
         for junction in self._junctions:
             celsius = evidence.conversion.reference_c[:, junction.dependants[0]]
+            yield from self._off_curve(junction, evidence)
             astray = (celsius < junction.low_c) | (celsius > junction.high_c)
             if astray.any():
                 reason = f"{junction.title} reads {celsius[astray][0]:.1f} °C, which is implausible"
@@ -93,6 +96,22 @@ class ReferenceWatch:
                     "too fast for its sensor to stand for the terminals"
                 )
                 yield from (Doubt(index, reason) for index in junction.dependants)
+
+    def _off_curve(self, junction: _Junction, evidence: Evidence) -> Iterator[Doubt]:
+        """The converter has already taken the value away. This tells why."""
+        conversion = evidence.conversion
+        if not conversion.quality.any():
+            return
+        celsius = conversion.reference_c[:, junction.dependants[0]]
+        lost = conversion.quality[:, junction.dependants] == Quality.NO_REFERENCE
+        lost &= np.isfinite(celsius)[:, None]
+        for at in np.flatnonzero(lost.any(axis=0)).tolist():
+            index, rows = junction.dependants[at], lost[:, at]
+            reason = (
+                f"{junction.title} reads {celsius[rows][0]:.2f} °C, which is outside the curve "
+                f"of {self._channels[index].table.sensor}"
+            )
+            yield Doubt(index, reason, rows, Quality.NO_REFERENCE)
 
     def acknowledge(self, channel: str) -> None:
         return None

@@ -219,3 +219,25 @@ def test_a_scan_with_no_room_gets_its_baselines_before_it_starts():
     assert set(furnace.scan().values()) == {"good"}
     furnace.celsius[120], furnace.ohms[120] = 1200, 25
     assert furnace.scan()["wall120"] == "suspect"
+
+
+@pytest.mark.parametrize("ending", ["removed", "heated", "acknowledged"])
+def test_a_short_at_the_terminals_from_the_start_is_no_baseline(ending):
+    furnace = Furnace(TOP)
+    assert put(furnace, 23, 0.6) == "suspect"
+    furnace.restart()
+    assert put(furnace, 23.7, 1.7) == "suspect"  # a draught and a poor contact change nothing
+    assert changes(furnace) == ["short"]
+    assert furnace.retained("loop/top")["state"] == "short"
+    assert furnace.retained("loop/top")["baseline_ohms"] is None
+    if ending == "acknowledged":
+        assert furnace.acknowledge("top")
+    celsius, ohms = {"removed": (23, 40), "heated": (100, 1.7), "acknowledged": (23, 1.7)}[ending]
+    assert put(furnace, celsius, ohms) == "good"
+    assert furnace.retained("loop/top")["baseline_ohms"] == ohms
+    assert "step" not in changes(furnace)
+
+
+@pytest.mark.parametrize(("celsius", "ohms"), [(23, 5), (300, 0.6)])
+def test_a_cold_probe_or_a_thick_one_is_no_short(celsius, ohms):
+    assert put(Furnace(TOP), celsius, ohms) == "good"
