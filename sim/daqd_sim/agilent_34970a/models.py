@@ -7,6 +7,7 @@ from daqd_sim.agilent_34970a import cards, errors
 from daqd_sim.agilent_34970a.commands import (
     calculate,
     configure,
+    external,
     readings,
     scanning,
     sense,
@@ -26,7 +27,7 @@ class _Model(Mainframe):
 
     def __init__(self, rig: Rig) -> None:
         super().__init__(rig)
-        for group in (calculate, configure, readings, scanning, sense, switching, system):
+        for group in (calculate, configure, external, readings, scanning, sense, switching, system):
             self.commands.add(group.handlers(self))
         self.commands.add(
             {f"SYSTem:{node}": self._lock_keys for node in ("REMote", "RWLock", "LOCal")}

@@ -66,13 +66,15 @@ class Scanner:
             self._triggered.set()
         return listening
 
+    def unscaled(self, number: int, time_s: float) -> float:
+        channel = self._unit.channel(number)
+        if channel.function in ("DIG", "TOT"):
+            return float(self.read_digital(number))
+        return self._unit.dmm.read(number, channel, time_s, self._junction_c(number, time_s))
+
     def measure(self, number: int, time_s: float) -> Reading:
         unit = self._unit
-        channel = unit.channel(number)
-        if channel.function in ("DIG", "TOT"):
-            value = float(self.read_digital(number))
-        else:
-            value = unit.dmm.read(number, channel, time_s, self._junction_c(number, time_s))
+        channel, value = unit.channel(number), self.unscaled(number, time_s)
         if math.isinf(value):
             unit.status.questionable.pulse(_OVERLOAD_BITS.get(channel.function.split(":")[0], 0))
         elif channel.scaled:

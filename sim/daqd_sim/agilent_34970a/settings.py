@@ -42,6 +42,7 @@ class Channel:
     lower_on: bool = False
     upper_on: bool = False
     alarm: int = 1
+    external_four_wire: bool = False
 
     @property
     def probe(self) -> str:
@@ -67,6 +68,7 @@ class Settings:
     channels: dict[int, Channel] = field(default_factory=dict)
     scan_list: list[int] = field(default_factory=list)
     source: str = "IMM"
+    advance_source: str = "EXT"
     interval_s: float = 10.0
     count: float = 1
     format: Format = field(default_factory=Format)

@@ -61,6 +61,7 @@ class Status:
         self.operation = Register()
         self.summaries = {8: self.questionable, 32: self.standard, 128: self.operation}
         self.request_enable = 0
+        self.clears_at_power_on = True  # the enable masks
 
     def error(self, number: int, text: str | None = None) -> None:
         entry = f'{number:+d},"{text or self._texts[number]}"'
@@ -83,9 +84,10 @@ class Status:
 
     def power_on(self) -> None:
         self.clear()
-        self.request_enable = 0
+        self.request_enable *= not self.clears_at_power_on
         for register in self.summaries.values():
-            register.condition = register.enable = register.falling = 0
+            register.enable *= not self.clears_at_power_on
+            register.condition = register.falling = 0
             register.rising = _ALL
         self.standard.pulse(POWER_ON)
 

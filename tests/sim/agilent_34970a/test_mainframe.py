@@ -132,3 +132,33 @@ def test_a_flat_battery_loses_state_readings_and_clock(make_rack):
     rack.power_cycle()
     assert [host.error("") for _ in range(4)] == [202, 203, 204, 0]
     assert host.ask("DATA:POIN?;:STAT:OPER:COND?;:SYST:DATE?") == "+0;+0;2000,01,01"
+
+
+def test_module_labels_and_the_power_on_masks(make_rack):
+    rack = make_rack(transport="serial")
+    host = rack.connect()
+    assert host.ask("diag:peek:slot:data? 100;*PSC?") == '"";1'
+    assert host.error('DIAG:POKE:SLOT:DATA 100,"mine"') == 702
+    for clears, masks in (0, "+16;+32"), (1, "+0;+0"):
+        host.do(f"*ESE 16;*SRE 32;*PSC {clears}")
+        rack.set(power=False)
+        rack.set(power=True)
+        assert host.ask("*ESE?;*SRE?") == masks
+
+
+def test_a_null_takes_the_present_reading_off(make_rack):
+    host = make_rack(inputs={101: {"volts": 1.25}}).connect()
+    host.do("CONF:VOLT 10,(@101)", "CALC:SCAL:GAIN 2;STAT ON;OFFS:NULL")
+    assert (host.number("CALC:SCAL:OFFS?"), host.number("READ?")) == (-2.5, 0)
+    host.do("CONF:VOLT 0.1,(@101)")
+    assert host.error("CALC:SCAL:OFFS:NULL (@101)") == 540
+
+
+def test_external_scanning_is_set_up_only_without_the_multimeter(make_rack):
+    host = make_rack().connect()
+    assert host.error("ROUT:CHAN:FWIR ON,(@103)") == host.error("ROUT:CHAN:ADV:SOUR BUS") == 226
+    host.do("INST:DMM OFF", "ROUT:CHAN:FWIR ON,(@103,105)", "TRIG:SOUR BUS")
+    assert host.ask("ROUT:CHAN:FWIR? (@103:105);ADV:SOUR?") == "1,0,1;EXT"
+    assert host.error("ROUT:CHAN:FWIR ON,(@113)") == 308
+    assert host.error("ROUT:CHAN:ADV:SOUR BUS") == 223
+    assert host.ask("TRIG:SOUR?") == "IMM"

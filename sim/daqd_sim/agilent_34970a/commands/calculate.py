@@ -1,9 +1,11 @@
 """Scaling, alarm limits and statistics."""
 
+import math
 import re
 from collections.abc import Callable
 from functools import partial
 
+from daqd_sim.agilent_34970a import errors
 from daqd_sim.agilent_34970a.calendar import stamp
 from daqd_sim.agilent_34970a.commands.attributes import (
     SWITCH,
@@ -17,6 +19,7 @@ from daqd_sim.agilent_34970a.commands.scanning import list_block
 from daqd_sim.agilent_34970a.mainframe import Mainframe
 from daqd_sim.agilent_34970a.memory import Statistics, number
 from daqd_sim.agilent_34970a.settings import Format
+from daqd_sim.clock import now_s
 from daqd_sim.scpi import ChannelList, Param, ScpiError, quoted, real
 from daqd_sim.scpi.tree import Handler
 
@@ -44,6 +47,7 @@ def handlers(unit: Mainframe) -> dict[str, Handler]:
     table: dict[str, Handler] = {
         **measured.field("CALCulate:SCALe:GAIN", "gain", _ANY),
         **measured.field("CALCulate:SCALe:OFFSet", "offset", _ANY),
+        "CALCulate:SCALe:OFFSet:NULL": partial(_null, unit, measured),
         **measured.field("CALCulate:SCALe:STATe", "scaled", SWITCH),
         **measured.field("CALCulate:SCALe:UNIT", "label", Form(_read_label, quoted)),
         **limited.field("CALCulate:LIMit:LOWer", "lower", _ANY),
@@ -72,6 +76,17 @@ def handlers(unit: Mainframe) -> dict[str, Handler]:
         table[f"OUTPut:ALARm{alarm}:SOURce?"] = partial(_alarm_sources, unit, alarm)
         table[f"OUTPut:ALARm{alarm}:CLEar"] = unit.alarms.rearm
     return table
+
+
+def _null(unit: Mainframe, measured: Attributes, *, channels: ChannelList | None = None) -> None:
+    unit.refuse_while_scanning()
+    if not unit.has_dmm:
+        raise ScpiError(errors.NO_DMM)
+    for each in measured.select(channels):
+        if math.isinf(value := unit.scanner.unscaled(each, now_s())):
+            raise ScpiError(errors.NULL_OVERLOAD)
+        unit.channel(each).offset = -unit.channel(each).gain * value
+    unit.reconfigured()
 
 
 def _read_label(value: Param) -> str:

@@ -28,6 +28,9 @@ def handlers(unit: Mainframe) -> dict[str, Handler]:
         "*TST?": partial(_self_test, unit),
         "*SAV": partial(_save, unit),
         "*RCL": partial(_recall, unit),
+        **setting("*PSC", lambda: unit.status, "clears_at_power_on", SWITCH),
+        "DIAGnostic:PEEK:SLOT:DATA?": partial(_label, unit),
+        "DIAGnostic:POKE:SLOT:DATA": partial(_set_label, unit),
         "SYSTem:PRESet": partial(_preset, unit),
         "SYSTem:CTYPe?": partial(_card_type, unit),
         "SYSTem:VERSion?": lambda: "1994.0",
@@ -95,6 +98,19 @@ def _card_type(unit: Mainframe, slot: Param) -> str:
     maker = unit.identity().partition(",")[0]
     name = unit.cage.names.get(read_slot(unit, slot))
     return f"{maker},{name},0,2.3" if name else f"{maker},0,0,0"
+
+
+def _label(unit: Mainframe, slot: Param) -> str:
+    if read_slot(unit, slot) not in unit.cage.names:
+        raise ScpiError(errors.EMPTY_SLOT)
+    return quoted("")
+
+
+def _set_label(unit: Mainframe, slot: Param, label: Param) -> None:
+    """The unit is secured, as it leaves the factory, so its modules stay without labels."""
+    _label(unit, slot)
+    label.string()
+    raise ScpiError(errors.SECURED)
 
 
 def _mains(unit: Mainframe) -> str:
