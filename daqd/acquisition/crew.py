@@ -55,6 +55,7 @@ class Crew:
         }
         for worker in leaving:
             worker.thread.join()
+            worker.report_unsafe()
             accounted_us |= {track.scan.name: track.ledger.accounted_us for track in worker.tracks}
             self._forget(worker)
         for scan in accounted_us.keys() - config.scans.keys():
@@ -78,6 +79,7 @@ class Crew:
             worker.cancel()
         for worker in self.workers.values():
             worker.thread.join(max(0.0, deadline_s - time.monotonic()))
+            worker.report_unsafe()
 
     def stalled(self, patience_s: float) -> list[str]:
         now_s = time.monotonic()

@@ -44,7 +44,7 @@ class Worker:
         self._fault: str | None = None  # as last reported
         self._unproven = False  # it has connected before, and then failed without a scan
         self._written_off_s = self.host.monotonic()
-        self._leave_outputs = self._cancelled = False
+        self._leave_outputs = self._cancelled = self._made_safe = False
         self.thread = threading.Thread(target=self._run, name=instrument.name, daemon=True)
 
     def start(self) -> None:
@@ -54,6 +54,13 @@ class Worker:
     def cancel(self, leave_outputs: bool = False) -> None:
         self._leave_outputs, self._cancelled = leave_outputs, True
         self.host.cancel()
+
+    def report_unsafe(self) -> None:
+        """After it has been cancelled, and has ended or been given up on."""
+        if self.safe and not (self._made_safe or self._leave_outputs):
+            outputs = ", ".join(dict.fromkeys(str(output) for output, _ in self.safe))
+            message = f"{self.name} did not answer, so {outputs} may not be on the safe side"
+            self.host.report("fault", message)
 
     def _run(self) -> None:
         started_s = self.host.monotonic()
@@ -105,11 +112,10 @@ class Worker:
             raise
 
     def _finish(self, outputs: OutputKeeper, pacer: GridPacer | StreamPacer | None) -> None:
-        try:
+        with contextlib.suppress(InstrumentError):  # `report_unsafe` tells of it
             if not self._leave_outputs:
                 outputs.make_safe()
-        except InstrumentError as error:
-            self.host.report("fault", f"{self.name}'s outputs could not be made safe: {error}")
+                self._made_safe = True
         with contextlib.suppress(InstrumentError):  # what is left shows as a gap at the next start
             if pacer:
                 pacer.stop()

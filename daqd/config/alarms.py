@@ -38,12 +38,21 @@ def read_alarms(
                 )
             elif objection := _objection(relay, instruments.get(relay.instrument)):
                 checker.problem(f"{key}.relay", objection)
+            elif owner := _reader_of(relay, top, reader):
+                checker.problem(f"{key}.relay.output", f'{relay.output} is the input of "{owner}"')
             place = relay.instrument, relay.output, relay.bit
             if inverted.setdefault(place, relay.invert) != relay.invert:
                 checker.problem(
                     f"{key}.relay.invert", "must agree among alarms that share an output"
                 )
     return alarms
+
+
+def _reader_of(relay: RelayTable, top: SiteTable, reader: ChannelReader) -> str | None:
+    on_output = (channel for channel in reader.channels.values() if channel.input == relay.output)
+    return next(
+        (c.name for c in on_output if top.scans[c.scan].get("instrument") == relay.instrument), None
+    )
 
 
 def _objection(relay: RelayTable, instrument: InstrumentConfig | None) -> str | None:

@@ -178,12 +178,16 @@ class Daemon:
         raise KeyError
 
     def _acknowledge(self, name: str) -> str:
-        config = self.live.config
-        known = [*config.alarms, *config.channels, *config.instruments]
-        if name not in known:
-            raise UsageError(f'no alarm, channel or instrument "{name}"; {suggest(name, known)}')
-        accepted = self._crew.acknowledge(name)
+        """Silencing an alarm must never also accept a faulty probe that shares its name."""
+        config, plain = self.live.config, name.removeprefix("accept/")
+        others = [*config.channels, *config.instruments]
+        if name in config.alarms:
+            hint = f". To accept a change in {name} itself: daqd ack accept/{name}"
+            return f"{self._alarms.acknowledge(name)}{hint if name in others else ''}"
+        if plain not in others:
+            known = suggest(name, [*config.alarms, *others])
+            raise UsageError(f'no alarm, channel or instrument "{name}"; {known}')
+        accepted = self._crew.acknowledge(plain)
         for outcome in accepted:
-            self._recorder.event("ack", name, outcome)
-        outcomes = [outcome for outcome in (self._alarms.acknowledge(name), *accepted) if outcome]
-        return "; ".join(outcomes) or f"{name} has nothing to acknowledge"
+            self._recorder.event("ack", plain, outcome)
+        return "; ".join(accepted) or f"{plain} has nothing to acknowledge"

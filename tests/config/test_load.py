@@ -88,6 +88,12 @@ def test_a_bad_channel_is_one_problem_by_its_key(channel, key, words):
         (GOOD + scan_text(TOP.replace("101", "102"), "b"), "scans.b.channels.top", "already"),
         (GOOD + scan_text(TOP.replace("top", "x"), "b"), "scans.b.channels.x.input", "already"),
         (GOOD + '[notify]\nurls_file = "a"\nkinds = "alarms"', "notify", '"alarm"'),
+        (
+            GOOD + '[alarms.a]\nchannel = "top"\nabove = 1\n'
+            'relay = { instrument = "rack", output = 101 }',
+            "alarms.a.relay.output",
+            '"top"',
+        ),
         (RACK, "scans", "no scan"),
         (GOOD + '[mqtt]\nlisten = "0.0.0.0:1883"', "mqtt", "without a password"),
         (GOOD + '[mqtt]\nurl = "http://a"', "mqtt.url", "mqtt://"),

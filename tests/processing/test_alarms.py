@@ -64,6 +64,9 @@ class Furnace:
         ('above = 450\ndelay = "1 h"', [20, OPEN, 20], ".X."),
         ("above = 450", [451, OPEN, OPEN, 451, 20], "XXXX."),
         ("above = 450\nhysteresis = 5", [451, OPEN, 448], "XXX"),
+        ("above = 450\nhysteresis = 5", [20, OPEN, 448, 444], ".XX."),
+        ('above = 450\ndelay = "1 h"', [20, OPEN, 900, 900, 20, 900], ".XXX.."),
+        ('rate = 5\nper = "2 s"', [0, 10, OPEN, OPEN, OPEN, 50, 50, 50], ".XXXXXX."),
     ],
 )
 def test_when_an_alarm_is_raised(alarm, values, expected):
@@ -89,7 +92,7 @@ def test_a_plateau_needs_every_channel_and_is_reported_with_its_values():
 
 def test_a_failed_sensor_is_never_reported_as_a_plateau():
     furnace = Furnace('steady = 1\ndelay = "2 s"')
-    assert furnace.run(20, OPEN, OPEN, OPEN, 20, 20) == ".XXX.X"
+    assert furnace.run(20, OPEN, OPEN, OPEN, 20, 20, 20) == ".XXX..X"
     assert furnace.events() == [("raised", "failure"), ("clear", None), ("raised", "steady")]
 
 
@@ -123,6 +126,8 @@ def test_latch_and_hysteresis_survive_a_restart():
     for alarm, before, after, expected in (
         ("above = 450\nlatch = true", (451, 20), (20,), "X"),
         ("above = 450\nhysteresis = 5", (451,), (448, 444), "X."),
+        ('above = 450\ndelay = "1 h"', (OPEN,), (900, 20), "X."),
+        ('rate = 5\nper = "2 s"', (0, 4, 8), (20, 24, 28, 28), "XXX."),
     ):
         first = Furnace(alarm)
         first.run(*before)
@@ -156,3 +161,19 @@ def test_a_relay_follows_its_alarm_and_is_left_alone_until_there_is_a_reading(in
         furnace.block(value)
         assert furnace.board.outputs("rack") == {(301, None): raised != invert}
     assert safe_outputs(furnace.config, "rack") == {(301, None): not invert}
+
+
+def test_a_plateau_must_be_seen_again_after_a_silence():
+    furnace = Furnace('steady = 1\ndelay = "2 s"')
+    assert furnace.run(20, 20, 20) == "..X"
+    furnace.now_s += 20
+    furnace.board.check_silence()
+    assert furnace.run(20, 20, 20) == "..X"
+
+
+def test_a_relay_is_not_taken_off_its_safe_side_while_a_first_delay_runs():
+    furnace = Furnace(f'above = 450\ndelay = "1 h"\n{RELAY}')
+    furnace.run(900, 900)
+    assert furnace.board.outputs("rack") == {}
+    furnace.run(20, 900)
+    assert furnace.board.outputs("rack") == {(301, None): False}

@@ -1,3 +1,4 @@
+from daqd.service.control import ask
 from tests.support.waiting import wait_for
 
 BENCH = """
@@ -23,7 +24,7 @@ channel = "top"
 above = 400.0
 hysteresis = 5.0
 relay = {{ instrument = "rack", output = 301, invert = true }}
-[alarms.too_hot]
+[alarms.top]
 channel = "top"
 above = 450.0
 latch = true
@@ -51,12 +52,18 @@ def test_outputs_follow_their_alarms_and_fail_safe(site, simulator, mosquitto, s
     assert site.stop() == 0
     assert outputs() == (False, True)
     site.start()
-    assert subscribe(mosquitto.port).wait("alarm/too_hot")["state"] == "raised"
+    assert subscribe(mosquitto.port).wait("alarm/top")["state"] == "raised"
     expect(heater=True, horn=True)
-    assert "too_hot" in site.run("ack", "too_hat", status=2).stderr
-    site.run("ack", "too_hot")
+    assert '"heater"' in site.run("ack", "heatr", status=2).stderr
+    assert "nothing to acknowledge" in ask(site.store, "ack", name="accept/top")
+    assert "daqd ack accept/top" in site.run("ack", "top").stderr
     expect(heater=True, horn=False)
 
     rack.wire("rack", 101, open=True)
     expect(heater=False, horn=True)
     assert rack.state("rack")["errors"] == []
+    assert site.events("fault") == []
+
+    rack.set("rack", link="mute")
+    assert site.stop() == 0
+    assert "301, 201 may not be on the safe side" in site.events("fault")[0]["message"]

@@ -71,7 +71,8 @@ class AlarmBoard:
                 watch = state.watches[block.layout.scan]
                 silence = None if current else watch.failure
                 passing = watch.look(block)
-                watch.failure = watch.failure or silence
+                if silence:
+                    watch.fail(silence)
                 # After a change, or a cause that has passed, the next block may move it on.
                 unsettled = self._settle(state, passing) or (passing and not watch.failure)
                 alarms.sieve.expect(state, None if unsettled else watch.calm(block))
@@ -87,7 +88,7 @@ class AlarmBoard:
                 for state in alarms.states:
                     watch = state.watches[name]
                     if watch.failure is None:
-                        watch.failure = Cause("failure", message, self._live.now_us(), {})
+                        watch.fail(Cause("failure", message, self._live.now_us(), {}))
                         alarms.sieve.expect(state, None)
                         self._settle(state, None)
 
@@ -101,7 +102,7 @@ class AlarmBoard:
             return outcome
 
     def outputs(self, instrument: str) -> dict[Output, bool]:
-        """Which outputs are to be closed. One whose alarms have seen no reading yet is left out."""
+        """Which outputs are to be closed. One whose alarms cannot tell yet is left out."""
         sharing: dict[Output, list[AlarmState]] = {}
         inverted: dict[Output, bool] = {}
         with self._lock:

@@ -63,16 +63,19 @@ class Window:
 
     def __init__(self, length_s: float, period_s: float, channels: int) -> None:
         self._bucket_us = max(1, round(length_s * 1e6 / _BUCKETS))
+        self._period_us = round(period_s * 1e6)
         self._hole_us = (2.5 * period_s + length_s / 4) * 1e6
         self._low, self._high = np.full((2, _BUCKETS + 1, channels), np.nan, np.float32)
         self._numbers = np.full(_BUCKETS + 1, -_NEVER_US)
         self._last_us = -_NEVER_US
-        self.unbroken_since_us = _NEVER_US
+        self._unbroken_since_us = _NEVER_US
 
     def add(self, times_us: Times, values: Values) -> tuple[Times, Values, Values]:
         """The window's extremes at the end of each bucket that these rows touch."""
         if not 0 <= times_us[0] - self._last_us <= self._hole_us:
-            self.unbroken_since_us = int(times_us[0])
+            self._unbroken_since_us = int(times_us[0])
+        if len(unusable_us := times_us[np.isnan(values).any(axis=1)]):
+            self._unbroken_since_us = int(unusable_us[-1]) + self._period_us
         self._last_us = int(times_us[-1])
         numbers = times_us // self._bucket_us
         ends = np.flatnonzero(np.append(numbers[1:] != numbers[:-1], True))
@@ -90,6 +93,10 @@ class Window:
             lows[step], highs[step] = np.fmin.reduce(self._low), np.fmax.reduce(self._high)
         return times_us[ends], lows, highs
 
+    def seen_for(self, times_us: Times, length_s: float) -> Mask:
+        """Where there have been values, with no hole, for that long."""
+        return (times_us - self._unbroken_since_us >= round(length_s * 1e6))[:, None]
+
 
 class Rate:
     def __init__(self, table: AlarmTable, period_s: float, channels: int) -> None:
@@ -97,31 +104,30 @@ class Rate:
         length_s = max(table.per, 1.25 * period_s)
         self._scale = table.per / max(table.per, period_s)
         self._window = Window(length_s, period_s, channels)
+        self._per_s = table.per
         self._limit, self._hysteresis = table.rate or 0.0, table.hysteresis
 
     def __call__(self, times_us: Times, values: Values) -> Verdict:
         times_us, lows, highs = self._window.add(times_us, values)
         change = (highs - lows) * np.float32(self._scale)
-        return Verdict(
-            times_us, change > self._limit, change <= self._limit - self._hysteresis, change
-        )
+        # A window that is still filling shows too little change, and so can clear nothing.
+        full = self._window.seen_for(times_us, self._per_s)
+        back = full & (change <= self._limit - self._hysteresis)
+        return Verdict(times_us, change > self._limit, back, change)
 
 
 class Plateau:
     """Every channel at once, so each column of its verdict is the same."""
 
     def __init__(self, table: AlarmTable, period_s: float, channels: int) -> None:
-        self._length_us = round(table.delay * 1e6)
+        self._length_s = table.delay
         self._window = Window(max(table.delay, 1.25 * period_s), period_s, channels)
         self._band, self._hysteresis = table.steady or 0.0, table.hysteresis
 
     def __call__(self, times_us: Times, values: Values) -> Verdict:
-        unusable = times_us[np.isnan(values).any(axis=1)]
         times_us, lows, highs = self._window.add(times_us, values)
-        if len(unusable):
-            self._window.unbroken_since_us = int(unusable[-1])
         width = (highs - lows).max(axis=1, keepdims=True)
-        full = (times_us - self._window.unbroken_since_us >= self._length_us)[:, None]
+        full = self._window.seen_for(times_us, self._length_s)
         beyond = np.broadcast_to(full & (width <= self._band), lows.shape)
         back = np.broadcast_to(width > self._band + self._hysteresis, lows.shape)
         return Verdict(times_us, beyond, back, (lows + highs) / 2)
@@ -134,6 +140,12 @@ class Trigger:
         self._delay_us = round(delay_s * 1e6)
         self._beyond_since_us = np.full(channels, _NEVER_US)
         self.active = np.zeros(channels, np.bool_)
+        # Since a failure, not yet seen to be back. Beyond the limit, such a channel gets no delay.
+        self.held = np.zeros(channels, np.bool_)
+
+    @property
+    def delaying(self) -> bool:
+        return bool((self.due_us < _NEVER_US).any())
 
     @property
     def due_us(self) -> Times:
@@ -147,9 +159,10 @@ class Trigger:
         last_inside = np.maximum.accumulate(np.where(beyond, -1, steps), axis=0)
         began_us = np.append(times_us, _NEVER_US)[last_inside + 1]
         began_us = np.where(last_inside < 0, np.minimum(self._beyond_since_us, began_us), began_us)
-        fired: Mask = beyond & (times_us[:, None] - began_us >= self._delay_us)
+        fired: Mask = beyond & (self.held | (times_us[:, None] - began_us >= self._delay_us))
         self._beyond_since_us = began_us[-1]
         last_fired = np.where(fired, steps, -1).max(axis=0)
         last_back = np.where(verdict.back & may_clear, steps, -1).max(axis=0)
         self.active = np.where(last_fired == last_back, self.active, last_fired > last_back)
+        self.held &= np.maximum(last_fired, last_back) < 0
         return fired

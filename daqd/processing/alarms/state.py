@@ -20,6 +20,9 @@ class AlarmState:
         self._state: dict[str, Any] = memory.recall(self._key) or self._cleared()
         scans = dict.fromkeys(config.channels[name].scan for name in alarm.channels)
         self.watches = {s: Watch(alarm, config.scans[s], self._state["channels"]) for s in scans}
+        if self._state["cause"] == "failure" and self._state["active"]:
+            for watch in self.watches.values():
+                watch.fail(Cause("failure", self._state["message"], live.now_us(), {}))
         self._show(self._state)
 
     @property
@@ -33,7 +36,7 @@ class AlarmState:
 
     @property
     def known(self) -> bool:
-        return self.raised or all(watch.judged for watch in self.watches.values())
+        return self.raised or all(watch.decided for watch in self.watches.values())
 
     def _cleared(self) -> dict[str, Any]:
         return {

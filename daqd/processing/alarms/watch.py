@@ -40,10 +40,18 @@ class Watch:
         self.failure: Cause | None = None
         self.cause: Cause | None = None  # of the condition, when it last began to hold
         self.judged = False
+        self.decided = False  # it has been seen with no delay running
 
     @property
     def active(self) -> list[str]:
         return [name for name, on in zip(self.names, self._trigger.active, strict=True) if on]
+
+    def fail(self, cause: Cause, channels: np.ndarray | bool = True) -> None:
+        self.failure = self.failure or cause
+        if isinstance(self.detector, Plateau):
+            self._trigger.active = np.zeros_like(self._trigger.active)  # it must be seen anew
+        else:
+            self._trigger.held |= channels
 
     def calm(self, block: Block) -> Calm | None:
         """Which readings would change nothing after this block, if that can be said."""
@@ -67,15 +75,15 @@ class Watch:
         began = fired & ~was_active
         if began.any():
             self.cause = self._describe(verdict, began)
+        self.decided = self.decided or not self._trigger.delaying
         failed = quality > self._worst_allowed
         seen = None
         if failed.any():
             row, column = np.argwhere(failed)[0]
             name, word = self.names[column], QUALITY_WORDS[quality[row, column]]
             seen = Cause("failure", f"{name} is {word}", int(block.times_us[row]), {name: None})
-        if failed[-1].any():
-            self.failure = self.failure or seen
-        elif not quality[-1].any():  # a suspect reading clears nothing
+            self.fail(seen, failed.any(axis=0))
+        elif not quality.any() and not self._trigger.held.any():  # suspect clears nothing
             self.failure = None
         return seen or (self.cause if began.any() else None)
 
