@@ -82,7 +82,7 @@ class Watch:
             row, column = np.argwhere(failed)[0]
             name, word = self.names[column], QUALITY_WORDS[quality[row, column]]
             seen = Cause("failure", f"{name} is {word}", int(block.times_us[row]), {name: None})
-            self.fail(seen, failed.any(axis=0))
+            self.fail(seen, failed.max(axis=0))
         elif not quality.any() and not self._trigger.held.any():  # suspect clears nothing
             self.failure = None
         return seen or (self.cause if began.any() else None)
