@@ -177,3 +177,9 @@ def test_a_relay_is_not_taken_off_its_safe_side_while_a_first_delay_runs():
     assert furnace.board.outputs("rack") == {}
     furnace.run(20, 900)
     assert furnace.board.outputs("rack") == {(301, None): False}
+
+
+def test_a_latch_keeps_its_first_cause_through_a_failure():
+    furnace = Furnace("above = 450\nlatch = true")
+    furnace.run(460, OPEN, 20)
+    assert (furnace.state["cause"], furnace.state["time"][17:19]) == ("above", "01")

@@ -61,9 +61,11 @@ class AlarmState:
         channels = [name for watch in holding for name in watch.active]
         cause = failure or passing or next((w.cause for w in holding if w.cause), None)
         was_failure = self._state["cause"] == "failure"
-        # A change between a failure and the condition itself is news; a latch keeps the condition.
+        # A change between a failure and the condition itself is news. But a latch keeps the
+        # condition on show, or an overheat would be acknowledged as a loose cable.
         news = cause and (cause.kind == "failure") != was_failure
-        if cause and (not self.raised or (news and (was_failure or self._state["active"]))):
+        latched = self.alarm.table.latch and not self._state["acknowledged"]
+        if cause and (not self.raised or (news and (was_failure or not latched))):
             self._raise(cause, channels)
         if not self.raised:
             return
