@@ -111,4 +111,4 @@ def _warnings(config: Config) -> Iterator[str]:
         if file and not file.exists():
             yield f"{file} does not exist"
     if not config.mqtt.url and any(scan.layout.fast for scan in config.scans.values()):
-        yield "the embedded broker queues without limit for a slow subscriber: use Mosquitto"
+        yield "the embedded broker cuts off a subscriber that a fast scan outruns: use Mosquitto"

@@ -25,22 +25,22 @@ class Setting:
 
 
 class Kept:
-    """A channel's state across restarts. It belongs to the probe, and is dropped with it."""
+    """A probe's state across restarts. It goes by the terminals, whatever the channel's name."""
 
     def __init__(self, setting: Setting, kind: str, channel: Channel) -> None:
-        self._memory, self._key = setting.memory, f"{kind}/{channel.name}"
-        sensor = channel.sensor and [channel.sensor.name, channel.sensor.letter]
-        self._wiring = [setting.scan.table.instrument, channel.input, sensor]
+        self._memory = setting.memory
+        self._key = f"{kind}/{setting.scan.table.instrument}/{channel.input}"
+        self._sensor = channel.sensor and [channel.sensor.name, channel.sensor.letter]
 
     def recall(self) -> Any:
         kept = self._memory.recall(self._key)
-        if kept and kept["wiring"] != self._wiring:
+        if kept and kept["sensor"] != self._sensor:
             self.remember(None)
             return None
         return kept
 
     def remember(self, state: dict[str, Any] | None) -> None:
-        self._memory.remember(self._key, state and {"wiring": self._wiring, **state})
+        self._memory.remember(self._key, state and {"sensor": self._sensor, **state})
 
 
 class LoopMeter(Protocol):

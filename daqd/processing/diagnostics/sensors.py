@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daqd.processing.diagnostics.base import Doubt, Evidence, Kept, Setting
 from daqd.records import Quality
@@ -29,14 +30,30 @@ class DamageWatch:
         if not len(self._watched):
             return
         over = evidence.conversion.celsius[:, self._watched] > self._limits_c
-        if not over.any():
+        quality = evidence.conversion.quality[:, self._watched]
+        if not (over.any() or quality.any()):
             return
-        over &= evidence.conversion.quality[:, self._watched] == Quality.GOOD
+        over &= quality == Quality.GOOD
+        lost = quality == Quality.OUT_OF_RANGE
+        for at in np.flatnonzero(lost.any(axis=0)).tolist():
+            over[:, at] |= lost[:, at] & self._signal_is_over(int(self._watched[at]), evidence)
         for at in np.flatnonzero(over.any(axis=0)).tolist():
             if (index := int(self._watched[at])) not in damaged:
                 rows = np.logical_or.accumulate(over[:, at])
                 time_us = int(evidence.times_us[rows.argmax()])
                 yield Doubt(index, self._latch(index, self._limits_c[at], time_us), rows)
+
+    def _signal_is_over(self, index: int, evidence: Evidence) -> NDArray[np.bool_]:
+        """Beyond the hot end of the range there is no temperature, but there is still a signal."""
+        channel, conversion = self._setting.scan.channels[index], evidence.conversion
+        sensor, signal = channel.sensor, conversion.signal[:, index]
+        assert sensor and sensor.damage_limit_c is not None
+        if channel.is_thermocouple:
+            signal = signal + sensor.junction_signal(conversion.reference_c[:, index])
+        limit_c = sensor.damage_limit_c
+        hotter = (signal - sensor.signal(limit_c)) * sensor.sensitivity(limit_c) > 0
+        undisturbed = evidence.raw.flags[:, self._setting.converter.column_of[index]] == 0
+        return np.asarray(hotter & undisturbed & ~sensor.is_shorted(signal))
 
     def _latch(self, index: int, limit_c: float, time_us: int) -> str:
         name = self._setting.scan.channels[index].name

@@ -25,8 +25,10 @@ from daqd_drivers.plan import Flag, Input, Quantity, RawBlock
 
 _VERDICT_LASTS_S = 60.0  # on whether an overloaded resistance is open: it has no value either way
 _OPEN_ABOVE_RANGE = 1000
-_STEEPEST_VOLTS_PER_K = 85e-6  # type E, with a margin
+# Of each type that the firmware is told, with a margin.
+_STEEPEST_UV_PER_K = {"E": 85, "J": 68, "K": 45, "N": 42, "R": 15, "S": 13, "T": 65}
 _JUMP_K = 2.0
+_NOISE_VOLTS, _FAST_NOISE_VOLTS = 15e-6, 100e-6  # below one mains cycle, hum comes on top
 
 
 class Scanner:
@@ -73,13 +75,16 @@ class Scanner:
 
     def _jumped(self, values: dict[int, float]) -> set[int]:
         """Volts that moved while the firmware's temperature did not: open between two checks."""
-        return {
-            n
-            for n, (volts, celsius) in self._last.items()
-            if not is_overload(values[n])
-            and abs(values[n] - volts)
-            > _STEEPEST_VOLTS_PER_K * (abs(self._firmware_c[n] - celsius) + _JUMP_K)
-        }
+        jumped = set()
+        for n, (volts, celsius) in self._last.items():
+            volts_per_k = _STEEPEST_UV_PER_K[self._layout.thermocouples[n]] * 1e-6
+            margin_volts = _NOISE_VOLTS if self._layout.sweep[n].nplc >= 1 else _FAST_NOISE_VOLTS
+            if abs(values[n]) > margin_volts:  # about zero is what an open input gives
+                margin_volts = max(margin_volts, volts_per_k * _JUMP_K)
+            explained_volts = volts_per_k * abs(self._firmware_c[n] - celsius) + margin_volts
+            if not is_overload(values[n]) and abs(values[n] - volts) > explained_volts:
+                jumped.add(n)
+        return jumped
 
     def _read_checked(self, channels: list[int]) -> tuple[dict[int, float], set[int]]:
         """The values, and the thermocouples among them that two checks do not vouch for."""

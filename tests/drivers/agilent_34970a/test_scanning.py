@@ -258,3 +258,16 @@ def test_a_broken_voltage_sensor_does_not_read_as_its_neighbour(rig):
     rig.wire(118, volts=2.98)
     scan = plan(volts(118, loadable=True), volts(119, loadable=True))
     assert rig.connect(scan).scan(scan, False).values[0] == approx([2.98, 0], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("letter", "tip_c", "emf_volts"), [("K", 25, 1.000e-3 - 0.919e-3), ("S", 38, 222e-6 - 131e-6)]
+)
+def test_a_brief_open_is_read_again_even_near_the_blocks_temperature(rig, letter, tip_c, emf_volts):
+    rig.wire(117, sensor=letter, temperature=tip_c)
+    scan = plan(tc(117, letter))
+    made = rig.connect(scan)
+    take(made, scan)
+    mend = {"count": 1, "patch": {"inputs": {"117": {"open": False}}}}
+    rig.set(inputs={"117": {"open": True}}, after_sweeps=mend)
+    assert take(made, scan)[0] == approx(emf_volts, abs=TABLE_STEP)

@@ -241,3 +241,10 @@ def test_a_short_at_the_terminals_from_the_start_is_no_baseline(ending):
 @pytest.mark.parametrize(("celsius", "ohms"), [(23, 5), (300, 0.6)])
 def test_a_cold_probe_or_a_thick_one_is_no_short(celsius, ohms):
     assert put(Furnace(TOP), celsius, ohms) == "good"
+
+
+def test_a_renamed_channel_keeps_its_fault(furnace):
+    put(furnace, 1200, 25)
+    furnace.reload(config_of(TOP.replace("top", "roof")))
+    assert furnace.run(2, "roof") == ["suspect", "suspect"]
+    assert furnace.retained("loop/roof")["baseline_ohms"] == 40

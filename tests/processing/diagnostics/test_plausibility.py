@@ -167,3 +167,23 @@ def test_a_bad_table_is_refused_with_its_cause(keys, words):
     others = '\nhot = { input = 102, sensor = "K", unit = "F" }\nsum = { formula = "top + 1" }'
     with pytest.raises(ConfigError, match=words):
         config_of(TOP + others, **keys)
+
+
+@pytest.mark.parametrize(
+    ("name", "volts", "afterwards"),
+    [
+        ("J", 0.075, "suspect"),
+        ("S", 0.0195, "suspect"),
+        ("J", -0.02, "good"),
+        ("narrow", 0.030, "good"),
+        ("narrow", 0.050, "suspect"),
+    ],
+)
+def test_heat_beyond_the_end_of_the_range_is_damage_too(name, volts, afterwards):
+    narrow = '[sensors.narrow]\nkind = "thermocouple"\ntype = "J"\nt_max = 400'
+    furnace = Furnace(TOP.replace("K", name), rest=narrow)
+    furnace.signal[101] = volts
+    assert furnace.run(1) == ["out_of_range"]
+    del furnace.signal[101]
+    furnace.reload(config_of(TOP.replace("K", name).replace("top", "roof"), rest=narrow))
+    assert furnace.run(1, "roof") == [afterwards]
