@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from daqd.export.history import stored_channels, with_needs
 from daqd.export.readings import Numbers, Series, View
-from daqd.processing.convert import QUALITY_OF_FLAGS
-from daqd.processing.convert import Converter
+from daqd.processing.convert import QUALITY_OF_FLAGS, Converter
 from daqd.processing.junction import has_internal_junction
 from daqd.records import Block, Layout, Quality
 from daqd_drivers.plan import Quantity

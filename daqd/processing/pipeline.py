@@ -11,8 +11,8 @@ from daqd.processing.changes import QualityChanges
 from daqd.processing.convert import DOUBTED, Converter
 from daqd.processing.diagnostics import diagnostics_for
 from daqd.processing.diagnostics.base import Evidence, LoopMeter, Setting
-from daqd.processing.uncertainty.topics import UncertaintyTopics
 from daqd.processing.diagnostics.loops import LoopWatch
+from daqd.processing.uncertainty.topics import UncertaintyTopics
 from daqd.records import Block, Memory, Quality, Reporter
 from daqd.thermometry.units import to_celsius
 from daqd_drivers.plan import Flag, RawBlock
