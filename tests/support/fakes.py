@@ -10,6 +10,7 @@ class Record:
 
     def __init__(self):
         self.events = []
+        self.samples = []
         self.state = {}
 
     def event(self, kind, source, message, **details):
@@ -25,4 +26,4 @@ class Record:
         self.state[key] = orjson.loads(dumps(value))
 
     def add_sample(self, series, channel, time_us, value):
-        pass
+        self.samples.append((series, channel, time_us, value))

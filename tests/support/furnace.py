@@ -1,17 +1,16 @@
 """A scan's pipeline in this process, fed with raw blocks made from physics."""
 
 import json
-import tomllib
-from pathlib import Path
 
 import numpy as np
 
-from daqd.config.load import build_config
 from daqd.live import Live
 from daqd.processing.pipeline import Pipeline
 from daqd.records import QUALITY_WORDS
 from daqd.thermometry import sensor
 from daqd_drivers.plan import Flag, Quantity, RawBlock
+from tests.support import configs
+from tests.support.fakes import Record
 
 RACK = 'driver = "34970a"\nresource = "ASRL/dev/null::INSTR"'
 VXI = (
@@ -33,14 +32,14 @@ every = "{every}"
 {channels}
 {rest}
 """
-    return build_config(tomllib.loads(text), Path("daqd.toml"))
+    return configs.config_of(text)
 
 
-class Furnace:
+class Furnace(Record):
     """It is also the pipeline's reporter, memory and loop meter."""
 
     def __init__(self, *text, **keys):
-        self.state, self.samples, self.events = {}, [], []
+        super().__init__()
         self.celsius, self.ohms, self.signal = {}, {}, {}  # by input; `signal` overrules `celsius`
         self.open = set()
         self.block_c = 23.0
@@ -101,18 +100,6 @@ class Furnace:
 
     def retained(self, suffix):
         return json.loads(self.live.retained.get(self.live.topic(suffix), "null"))
-
-    def event(self, kind, source, message, **details):
-        self.events.append({"kind": kind, "source": source, "message": message, **details})
-
-    def recall(self, key):
-        return self.state.get(key)
-
-    def remember(self, key, value):
-        self.state[key] = json.loads(json.dumps(value, allow_nan=False))
-
-    def add_sample(self, *sample):
-        self.samples.append(sample)
 
     def measure(self, inputs):
         self.measured.append(list(inputs))
