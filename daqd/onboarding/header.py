@@ -9,6 +9,8 @@ from daqd.onboarding.wording import plain_unit
 from daqd.tabular import Row, is_number, parse_number
 
 _RESOURCE = re.compile(r"(?:USB|TCPIP|GPIB)\d*::\S+::(?:INSTR|SOCKET)", re.IGNORECASE)
+_MODEL = re.compile(r"349[78]\dA|DAQ97\dA", re.IGNORECASE)
+_SERIAL_TITLE = re.compile(r"serial|serien|de s[eé]rie|序列号", re.IGNORECASE)
 _SWITCHED = {
     **dict.fromkeys(("true", "wahr", "vrai", "verdadero", "vero", "waar", "истина"), True),
     **dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar", "ложь"), False),
@@ -28,9 +30,20 @@ class Setup:
 @dataclass
 class Header:
     resource: str | None = None
+    model: str = ""
+    serial: str = ""
     start: Stamp | None = None
     dates: list[str] = field(default_factory=list)
     channels: dict[int, Setup] = field(default_factory=dict)
+
+    @property
+    def instrument(self) -> str:
+        return f"{self.model} {self.serial}".strip()
+
+
+def usb_serial(resource: str) -> str:
+    found = re.match(r"USB\d*::\w+::\w+::(?!INSTR)(\w+)", resource, re.IGNORECASE)
+    return found[1].upper() if found else ""
 
 
 def is_setup(row: Row) -> bool:
@@ -56,6 +69,11 @@ def read_header(rows: Sequence[Row]) -> Header:
             header.dates += DATE.findall(cell)
             if _RESOURCE.fullmatch(cell):
                 header.resource = header.resource or cell
+                header.serial = header.serial or usb_serial(cell)
+            elif _MODEL.fullmatch(cell):
+                header.model = cell.upper()  # the last, as a run's name comes before it
+        if len(cells) == 2 and _SERIAL_TITLE.search(cells[0]):
+            header.serial = header.serial or cells[1].upper()
         if len(cells) == 2 and not header.channels:  # later ones are dates of calibration
             header.start = header.start or parse_stamp(cells[1])
     return header

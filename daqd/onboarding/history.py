@@ -3,11 +3,13 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from daqd.errors import UsageError
+from daqd.onboarding.contradictions import against_store
 from daqd.onboarding.logfile import Chunk, LogFile
 from daqd.onboarding.runs import Run
 from daqd.onboarding.targets import Target
@@ -19,6 +21,7 @@ from daqd.times import iso
 _APART = "-imported"
 _ORIGINS = "import/origins"  # each imported channel's instrument and input, which outlast renaming
 _RUNS = "import/runs"  # when each run began, by a digest of its first row
+_SOURCES = "import/sources"  # by instrument: the model and serial number in its last export
 _SAME_SCAN_US = 10**6  # a spreadsheet drops the milliseconds
 
 
@@ -39,6 +42,8 @@ class History:
         state = archive.state()
         self._origins: dict[str, list[str | int]] = state.get(_ORIGINS, {})
         self._runs: dict[str, int] = state.get(_RUNS, {})
+        self._sources: dict[str, dict[str, str]] = state.get(_SOURCES, {})
+        self._seen = state.get(f"identity/{instrument}") or self._sources.get(instrument, {})
         self._known_runs = dict(self._runs)
         self._positions = archive.positions()
         self._live = {
@@ -50,18 +55,30 @@ class History:
         self._layouts: dict[tuple[object, ...], Layout] = {}
         self.outcome = Outcome()
 
+    def contradictions(self, log: LogFile) -> list[str]:
+        """With the instrument that the daemon last met, or else that earlier imports came from."""
+        faults = (against_store(run.header, self._instrument, self._seen) for run in log.runs)
+        return list(chain.from_iterable(faults))
+
     def add(self, log: LogFile, targets_of: Callable[[Run], Sequence[Target]]) -> Outcome:
         targets: Sequence[Target] = ()
         for chunk in log.chunks():
             if chunk.fresh:
                 targets = targets_of(chunk.run)
                 self._origins |= {t.name: [self._instrument, t.input] for t in targets}
+                if (header := chunk.run.header).instrument:
+                    self._sources[self._instrument] = {
+                        "model": header.model,
+                        "serial": header.serial,
+                    }
                 # A stretch is compared with what came before it, never with itself.
                 self._positions = self._archive.positions()
                 self._refuse_shifted(chunk)
             self._add(chunk, targets)
         self._archive.set_state(_ORIGINS, self._origins)
         self._archive.set_state(_RUNS, self._runs)
+        if self.outcome.added:
+            self._archive.set_state(_SOURCES, self._sources)
         return self.outcome
 
     def _refuse_shifted(self, chunk: Chunk) -> None:

@@ -2,21 +2,24 @@
 
 import contextlib
 import os
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from daqd.config.load import load_config
 from daqd.config.model import Config
+from daqd.errors import UsageError
 from daqd.onboarding.channel_list import ChannelList, read_channel_list
-from daqd.onboarding.draft import Draft, Entry, settle, table_lines
+from daqd.onboarding.contradictions import against_instrument
+from daqd.onboarding.draft import Draft, Entry, printable, settle, table_lines
 from daqd.onboarding.history import History, Outcome
 from daqd.onboarding.logfile import Hints, LogFile, read_log
 from daqd.onboarding.runs import is_export
-from daqd.onboarding.targets import choose_instrument, entries_for, targets_for
+from daqd.onboarding.targets import choose_instrument, entries_for, mapping_lines, targets_for
 from daqd.onboarding.wording import code_page_of
 from daqd.records import Event
-from daqd.store.archive import writing
+from daqd.store.archive import Archive, writing
 from daqd.store.lock import InUseError
 from daqd.tabular import Sheet, read_sheet
 from daqd.times import iso
@@ -27,15 +30,17 @@ _UNKNOWN_RESOURCE = "CHECK: the file does not say where the instrument is. `daqd
 _SYSTEM_DIRECTORY = Path("/etc/daqd")
 
 
-def import_file(file: Path, config_path: Path, hints: Hints, say: Say) -> None:
+def import_file(file: Path, config_path: Path, hints: Hints, dry_run: bool, say: Say) -> None:
     sheet = read_sheet(file, encoding=hints.encoding, any_code_page=True, recognise=code_page_of)
     if is_export(sheet):
         with read_log(sheet, hints) as log:
-            _import_log(sheet, log, config_path, hints, say)
+            _import_log(sheet, log, config_path, hints, dry_run, say)
     else:
-        _import_list(sheet, read_channel_list(sheet, hints.decimal), config_path, say)
+        _import_list(sheet, read_channel_list(sheet, hints.decimal), config_path, dry_run, say)
     if sheet.guessed:
         say(f"{file} was read as {sheet.encoding}. If names look wrong, give --encoding")
+    if dry_run:
+        say("This was a dry run: nothing was written")
 
 
 def _draft(sheet: Sheet, path: Path, driver: str, resource: str | None) -> Draft:
@@ -76,13 +81,16 @@ def _creating(path: Path, draft: Draft | None) -> Iterator[None]:
         raise
 
 
-def _announce(path: Path, draft: Draft, say: Say) -> None:
-    say(f"Wrote {path}. Channels to scan: {sum(entry.active for entry in draft.channels)}")
+def _announce(path: Path, draft: Draft, dry_run: bool, say: Say) -> None:
+    count = sum(entry.active for entry in draft.channels)
+    say(f"{'Would write' if dry_run else 'Wrote'} {path}. Channels to scan: {count}")
+    if dry_run:
+        print(draft.text(), end="")
     for doubt in draft.doubts():
         say(f"  {doubt}")
 
 
-def _import_list(sheet: Sheet, found: ChannelList, path: Path, say: Say) -> None:
+def _import_list(sheet: Sheet, found: ChannelList, path: Path, dry_run: bool, say: Say) -> None:
     for note in found.notes:
         say(note)
     if path.exists():
@@ -102,11 +110,13 @@ def _import_list(sheet: Sheet, found: ChannelList, path: Path, say: Say) -> None
         spare = next((n for n in range(107, 164) if n not in found.inputs), 163)
         draft.keys.append(Entry("block", {"input": spare}, "CHECK where the thermistor is wired"))
     settle(draft, path)
-    with _creating(path, draft):
-        _announce(path, draft, say)
+    with _creating(path, None if dry_run else draft):
+        _announce(path, draft, dry_run, say)
 
 
-def _import_log(sheet: Sheet, log: LogFile, path: Path, hints: Hints, say: Say) -> None:
+def _import_log(
+    sheet: Sheet, log: LogFile, path: Path, hints: Hints, dry_run: bool, say: Say
+) -> None:
     draft = None
     if path.exists():
         config = load_config(path)
@@ -120,48 +130,81 @@ def _import_log(sheet: Sheet, log: LogFile, path: Path, hints: Hints, say: Say) 
         )
         config = settle(draft, path)
     instrument = choose_instrument(config, log.runs, hints.instrument)
-    with _creating(path, draft):
-        outcome = _store(Path(sheet.source).name, log, config, instrument, hints)
-    for note in log.notes:
-        say(note)
+    targets = [t for run in log.runs for t in targets_for(config, instrument, run)]
+    say(f"Columns, and their channels on {instrument}:")
+    for line in (*mapping_lines(config, targets), *log.notes):
+        say(line)
+    faults = []
+    if not draft and not hints.force:
+        for run in log.runs:
+            faults += against_instrument(run.header, config.instruments[instrument])
+        faults += [f'"{t.title}" {t.contradiction}' for t in targets if t.contradiction]
+    if faults and not config.store.path.exists():
+        raise _refusal(sheet, config, faults)
+    with (
+        _creating(path, None if dry_run else draft),
+        _changing(config.store.path, dry_run) as archive,
+    ):
+        history = History(archive, instrument)
+        outcome = history.add(log, lambda run: targets_for(config, instrument, run))
+        faults += [] if hints.force else history.contradictions(log)
+        # A file that is there already does no harm, however the config has changed since.
+        if faults and outcome.added:
+            raise _refusal(sheet, config, faults)
+        _record(archive, Path(sheet.source).name, outcome, hints)
     if draft:
-        _announce(path, draft, say)
-    else:
-        targets = (t for run in log.runs for t in targets_for(config, instrument, run))
-        if apart := {f"{t.input} as {t.name}": 0 for t in targets if t.name not in config.channels}:
-            say(f"{path} has no channel with the input and unit of these: {', '.join(apart)}")
-    _report(log, outcome, config, say)
+        _announce(path, draft, dry_run, say)
+    _report(log, outcome, config, dry_run, say)
 
 
-def _store(name: str, log: LogFile, config: Config, instrument: str, hints: Hints) -> Outcome:
-    try:
-        with writing(config.store.path) as archive, archive.transaction():
-            history = History(archive, instrument)
-            outcome = history.add(log, lambda run: targets_for(config, instrument, run))
-            if outcome.first_us is not None and outcome.last_us is not None:
-                span = {"from": iso(outcome.first_us), "to": iso(outcome.last_us)}
-                details = {**span, "count": outcome.added, "file": name, "tz": hints.zone}
-                message = f"{outcome.added} scans were imported from {name}"
-                source = ", ".join(sorted(outcome.scans))
-                archive.add_event(Event(time.time_ns() // 1000, "import", source, message, details))
-            return outcome
-    except InUseError:
-        raise InUseError(
-            f"{config.store.path} is in use by a running daqd: stop it, import, and start it again"
-        ) from None
+def _refusal(sheet: Sheet, config: Config, faults: list[str]) -> UsageError:
+    lines = [
+        f"{sheet.source} contradicts {config.path}, so nothing was imported:",
+        *(f"  {fault}" for fault in dict.fromkeys(faults)),
+        "If it is another rig's, give it a config and a store of its own: -c NEW.toml",
+        "If it is this rig's, correct the config, or pass --force: a column that disagrees is "
+        "then stored under a name of its own",
+    ]
+    return UsageError("\n".join(map(printable, lines)))
 
 
-def _report(log: LogFile, outcome: Outcome, config: Config, say: Say) -> None:
+@contextlib.contextmanager
+def _changing(store: Path, dry_run: bool) -> Iterator[Archive]:
+    with contextlib.ExitStack() as stack:
+        if dry_run and not store.exists():
+            store = Path(stack.enter_context(tempfile.TemporaryDirectory()), store.name)
+        try:
+            archive = stack.enter_context(writing(store))
+        except InUseError:
+            raise InUseError(
+                f"{store} is in use by a running daqd: stop it, import, and start it again"
+            ) from None
+        with archive.transaction(keep=not dry_run):
+            yield archive
+
+
+def _record(archive: Archive, name: str, outcome: Outcome, hints: Hints) -> None:
+    if outcome.first_us is not None and outcome.last_us is not None:
+        span = {"from": iso(outcome.first_us), "to": iso(outcome.last_us)}
+        details = {**span, "count": outcome.added, "file": name, "tz": hints.zone}
+        message = f"{outcome.added} scans were imported from {name}"
+        source = ", ".join(sorted(outcome.scans))
+        archive.add_event(Event(time.time_ns() // 1000, "import", source, message, details))
+
+
+def _report(log: LogFile, outcome: Outcome, config: Config, dry_run: bool, say: Say) -> None:
     known = log.scans - outcome.added
     if outcome.first_us is None or outcome.last_us is None:
         say(f"Nothing was added: all {log.scans} scans are in {config.store.path} already")
     else:
         scans = " and ".join(sorted(outcome.scans))
         say(
-            f"Added {outcome.added} scans, {iso(outcome.first_us)} to {iso(outcome.last_us)}, "
+            f"{'Would add' if dry_run else 'Added'} {outcome.added} scans, "
+            f"{iso(outcome.first_us)} to {iso(outcome.last_us)}, "
             f"to {scans} in {config.store.path}" + f"; {known} were there already" * bool(known)
         )
-        say(f"To see them: daqd export -c {config.path} --scan {min(outcome.scans)}")
+        if not dry_run:
+            say(f"To see them: daqd export -c {config.path} --scan {min(outcome.scans)}")
         if config.store.keep and outcome.first_us < (time.time() - config.store.keep) * 1e6:
             say("They are older than [store] keep, so the daemon will prune them: lengthen it")
     if outcome.differing:

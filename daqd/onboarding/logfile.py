@@ -32,6 +32,7 @@ class Hints:
     encoding: str | None = None
     start: str | None = None
     instrument: str | None = None
+    force: bool = False  # it belongs to this config, whatever contradicts that
 
 
 class Chunk(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any
 from daqd.config.model import Channel, Config
 from daqd.config.problems import suggest
 from daqd.errors import UsageError
+from daqd.onboarding.contradictions import against_channel, against_instrument, against_name
 from daqd.onboarding.draft import Entry, unique_name, valid_name
 from daqd.onboarding.header import Setup, plain_number
 from daqd.onboarding.runs import Run
@@ -28,6 +29,8 @@ class Target:
     input: int
     unit: str
     file_unit: str
+    title: str
+    contradiction: str = ""  # why it is kept apart from the channel on its input
 
 
 def _unit(column: Column, setup: Setup | None) -> str:
@@ -112,6 +115,7 @@ def choose_instrument(config: Config, runs: Sequence[Run], wanted: str | None) -
     scores = {
         name: (
             config.instruments[name].options.resource in resources,
+            not any(any(against_instrument(r.header, config.instruments[name])) for r in runs),
             config.instruments[name].driver_name == "34970a",
             bool(inputs & _channels(config, name).keys()),
         )
@@ -129,7 +133,7 @@ def _channels(config: Config, instrument: str) -> dict[int | None, Channel]:
 
 
 def targets_for(config: Config, instrument: str, run: Run) -> list[Target]:
-    """By input. A column with no channel, or in a unit that is not its channel's, gets a name."""
+    """By input. A column with no channel, or that contradicts its channel, gets a name."""
     channels = _channels(config, instrument)
     scans = [channels[c.input].scan for c in run.titles.columns if c.input in channels]
     home = max(scans, key=scans.count) if scans else config.scans_on(instrument)[0].name
@@ -137,16 +141,30 @@ def targets_for(config: Config, instrument: str, run: Run) -> list[Target]:
     for column in run.titles.columns:
         setup = run.header.channels.get(column.input)
         unit, channel = _unit(column, setup), channels.get(column.input)
-        if channel and _belongs_in(channel, unit, setup):
-            targets.append(Target(channel.scan, channel.name, column.input, channel.unit, unit))
+        written = column.name or (setup.name if setup else "")
+        fault = ""
+        if channel:
+            fault = against_channel(config, channel, unit, setup)
+            fault = fault or against_name(channel, written, channels)
+        if channel and not fault:
+            scan, name, stored_unit = channel.scan, channel.name, channel.unit
         else:
             name = unique_name(_name(column, setup), taken, valid_name(unit) or "imported")
+            scan, stored_unit = home, unit
             taken.add(name)
-            targets.append(Target(home, name, column.input, unit, unit))
+        targets.append(Target(scan, name, column.input, stored_unit, unit, column.title, fault))
     return targets
 
 
-def _belongs_in(channel: Channel, unit: str, setup: Setup | None) -> bool:
-    if not unit:  # only its scaling can show that it is something else
-        return not (setup and setup.scale) or setup.scale[0] == channel.table.gain
-    return unit == plain_unit(channel.unit) or {unit, channel.unit} <= set(TEMPERATURE_UNITS)
+def mapping_lines(config: Config, targets: Sequence[Target]) -> list[str]:
+    width = max(len(target.title) for target in targets)
+    lines = []
+    for target in targets:
+        remark = ""
+        if target.name not in config.channels:
+            reason = "disagrees with the config" if target.contradiction else "not in the config"
+            remark = f"  (a name of its own: {reason})"
+        elif target.file_unit and plain_unit(target.unit) != target.file_unit:
+            remark = f"  (converted to {target.unit})"
+        lines.append(f"  {target.title:{width}} -> {target.name}{remark}")
+    return list(dict.fromkeys(lines))

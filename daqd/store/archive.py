@@ -32,17 +32,24 @@ class Archive(Reader):
         self._layout_ids: WeakKeyDictionary[Layout, int] = WeakKeyDictionary()
 
     @contextlib.contextmanager
-    def transaction(self) -> Iterator[None]:
+    def transaction(self, keep: bool = True) -> Iterator[None]:
+        """Without `keep` it is a rehearsal, which is undone at its end."""
         self.connection.execute("BEGIN IMMEDIATE")
         try:
             yield
-            self.connection.execute("COMMIT")
+            if keep:
+                self.connection.execute("COMMIT")
         except BaseException:
-            self._layout_ids.clear()
-            self._layouts.clear()
-            with contextlib.suppress(sqlite3.Error):  # some errors have already rolled back
-                self.connection.execute("ROLLBACK")
+            self._roll_back()
             raise
+        if not keep:
+            self._roll_back()
+
+    def _roll_back(self) -> None:
+        self._layout_ids.clear()
+        self._layouts.clear()
+        with contextlib.suppress(sqlite3.Error):  # some errors have already rolled back
+            self.connection.execute("ROLLBACK")
 
     def add_block(self, block: Block) -> int:
         """Gives the rows the scan's next `seq` numbers, and returns the last."""

@@ -58,7 +58,7 @@ def test_the_rest_of_a_cut_row_can_follow(desk):
 
 def test_columns_find_their_channels_by_input_and_unit(desk):
     desk.path.write_text(CONFIG)
-    assert "102 as ch102" in desk.take(log(1, 1))
+    assert "102 (C) -> ch102  (a name of its own" in desk.take(log(1, 1), "--force")
     assert desk.rows() == [{"time": "2024-04-19T00:00:01.250", "top": 274.65, "ch102": -1}]
     assert desk.path.read_text() == CONFIG
 
@@ -68,8 +68,8 @@ def test_two_instruments_with_the_same_inputs_need_a_choice(desk):
     second = second.replace("supply", "mains").replace('site = "lab"', "").replace("USB9", "USB8")
     desk.path.write_text(CONFIG + second)
     assert "--instrument rack or --instrument bay" in desk.take(log(1, 1), status=2)
-    desk.take(log(1, 1), "--instrument=bay")
-    desk.take(log(1, 1), "--instrument=rack")
+    desk.take(log(1, 1), "--instrument=bay", "--force")
+    desk.take(log(1, 1), "--instrument=rack", "--force")
     assert desk.column("low", "b") == desk.column("top") == [274.65]
 
 
@@ -108,7 +108,7 @@ def test_the_daemon_neither_publishes_history_nor_sees_a_gap_after_it(
     config = CONFIG.replace("ASRL/dev/ttyUSB9::INSTR", resource)
     site.write(f'{config}[mqtt]\nurl = "mqtt://127.0.0.1:{mosquitto.port}"')
     (file := site.directory / "old.csv").write_text(log(1, 5))
-    command = "import", file, "-c", site.config, "--tz=UTC"
+    command = "import", file, "-c", site.config, "--tz=UTC", "--force"
     daqd(*command)
     listener = subscribe(mosquitto.port)
     site.start()

@@ -32,6 +32,12 @@ def command(
     encoding: Annotated[
         str | None, _option("--encoding", "NAME", "The code page, such as cp1250.")
     ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what would be done, and write nothing.")
+    ] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Import an export although it contradicts the config.")
+    ] = False,
 ) -> None:
     """Turn a channel list (CSV) into a config, or a BenchLink export into a config and history.
 
@@ -55,5 +61,7 @@ def command(
         path = find_config(config)
     except UsageError:
         path = Path("daqd.toml")
-    hints = Hints(zone, dates, decimal, encoding, start, instrument)
-    import_file(file, path, hints, lambda message: typer.echo(printable(message), err=True))
+    hints = Hints(zone, dates, decimal, encoding, start, instrument, force)
+    import_file(
+        file, path, hints, dry_run, lambda message: typer.echo(printable(message), err=True)
+    )
