@@ -62,6 +62,10 @@ def export_scans(reader: Reader, request: Request, output: Output) -> None:
         with contextlib.closing(steps):
             _run_with_progress(steps, selection, sys.stderr.isatty() and not file.isatty())
     _say(selection.notes(quality_shown=request.quality or output.format == "jsonl"))
+    _say(
+        f"this is the live scan {selection.scan}; for imported history, give --scan {scan}"
+        for scan in selection.passed_over
+    )
 
 
 def export_loops(reader: Reader, request: Request, output: Output) -> None:

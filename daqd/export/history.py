@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 
@@ -16,6 +16,12 @@ from daqd.errors import UsageError
 from daqd.export.readings import Request
 from daqd.records import Layout
 from daqd.store.reader import Reader
+
+
+class Choice(NamedTuple):
+    layouts: list[Layout]  # of the one scan that is meant
+    names: list[str] | None  # of its channels; None stands for all
+    passed_over: list[str]  # imported scans that fit the request too
 
 
 def stored_document(layout: Layout) -> dict[str, Any]:
@@ -72,8 +78,8 @@ def chosen_names(patterns: Sequence[str], channels: Iterable[Channel]) -> list[s
         raise UsageError(f"that range has {error}") from None
 
 
-def choose(reader: Reader, request: Request) -> tuple[list[Layout], list[str] | None]:
-    """The layouts of the one scan that is meant, and the channels; None stands for all."""
+def choose(reader: Reader, request: Request) -> Choice:
+    """Of several scans that fit the request, a live one is meant rather than imported ones."""
     scans = stored_scans(reader, request)
     names = None
     if request.channels and scans:
@@ -81,19 +87,26 @@ def choose(reader: Reader, request: Request) -> tuple[list[Layout], list[str] | 
         names = chosen_names(request.channels, (c for own in offered.values() for c in own))
         has = {scan: {channel.name for channel in own} for scan, own in offered.items()}
         holders = [scan for scan in scans if has[scan].issuperset(names)]
-        if len(holders) != 1:
+        if len(_preferred(reader, holders)) != 1:
             several = ", ".join(scan for scan in scans if has[scan].intersection(names))
             raise UsageError(
                 f"these channels are in several scans, and an export holds one: {several}. "
                 "Choose with --scan"
             )
-        scans = {holders[0]: scans[holders[0]]}
-    if len(scans) > 1:
+        scans = {scan: scans[scan] for scan in holders}
+    meant = _preferred(reader, list(scans))
+    if len(meant) > 1:
         raise UsageError(
             f"the store has several scans, and an export holds one: {', '.join(scans)}. "
             "Choose with --scan"
         )
-    return next(iter(scans.values()), []), names
+    return Choice(scans[meant[0]] if meant else [], names, [s for s in scans if s not in meant])
+
+
+def _preferred(reader: Reader, scans: list[str]) -> list[str]:
+    """The live ones, if there are any. Nothing is imported into a scan once it has been live."""
+    live = [scan for scan in scans if (last := reader.latest(scan)) and not last.layout.imported]
+    return live or scans
 
 
 def _offered(layouts: Sequence[Layout], request: Request) -> list[Channel]:

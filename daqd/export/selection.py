@@ -27,7 +27,7 @@ class Selection:
         self._reader, self.request = reader, request
         # Taken first: rows that a daemon adds later may have columns that the header lacks.
         positions = reader.positions()
-        self.layouts, names = choose(reader, request)
+        self.layouts, names, self.passed_over = choose(reader, request)
         self.scan = self.layouts[0].scan if self.layouts else request.scan or ""
         first_seq, last_seq = reader.seq_range(self.scan, request.start_us, request.end_us)
         self._last_seq = positions[self.scan].last_seq if self.scan in positions else 0

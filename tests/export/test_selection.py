@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import daqd
 from daqd.export.readings import Request
 from daqd.export.selection import Selection
 from daqd.store.archive import writing
@@ -17,6 +18,22 @@ def test_several_scans_are_never_mixed(lab):
     assert lab.export("--scan", "oven").lines[0] == "time,seq,top"
     assert lab.export("--channels", "tc*").lines[0] == "time,seq,tc100,tc101"
     assert 'did you mean "oven"' in lab.refusal("--scan", "ovn")
+
+
+def test_the_only_live_scan_is_meant_rather_than_imported_history(lab):
+    lab.add({"top": "C", "old": "C"}, [[1, 2]], at_s=-60, scan="oven-imported", imported=True)
+    assert lab.export().column("top") == [1]
+    lab.add({"top": "C"}, [[3]])
+    for options in ((), ("--channels", "top")):
+        exported = lab.export(*options)
+        assert exported.column("top") == [3]
+        assert "--scan oven-imported" in exported.notes
+    assert "--scan oven-imported" in lab.export("--to", "2026-12-01T12:00:00Z").notes
+    assert daqd.read(lab.store, pandas=False)["top"].tolist() == [3]
+    assert lab.export("--scan", "oven").notes == ""
+    assert lab.export("--channels", "old").column("old") == [2]
+    lab.add({"tc": "C"}, [[4]], scan="fast")
+    assert "several scans" in lab.refusal()
 
 
 def test_channels_are_chosen_by_name_range_or_pattern_in_the_order_given(lab):

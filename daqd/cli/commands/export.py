@@ -10,7 +10,7 @@ from daqd.errors import UsageError
 def command(
     config: ConfigPath = None,
     scan: Annotated[
-        str | None, typer.Option("--scan", metavar="S", help="Needed if the store has several.")
+        str | None, typer.Option("--scan", metavar="S", help="Default: the only live one.")
     ] = None,
     channels: Annotated[
         list[str] | None,
