@@ -6,6 +6,7 @@ Each destination has a thread and a digest of its own, so one that hangs delays 
 import asyncio
 import collections
 import contextlib
+import os
 import threading
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING
 
 from daqd.config.model import Config
 from daqd.config.secrets import notify_urls
+from daqd.config.tables import NotifyTable
 from daqd.errors import UsageError
 from daqd.records import Event, Reporter
 from daqd.times import to_datetime
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
 _KIND = "notify"  # of the events about notifying, which are themselves never sent
 _MOST_EVENTS = 50
 _LONGEST_MESSAGE = 500
+_LONGEST_TITLE = 80
+_WEBHOOK_SCHEMES = {"http": "json", "https": "jsons"}
 _GATHER_S = 0.5  # one fault makes several events at once
 _LONGEST_RETRY_S = 60.0
 _LAST_SEND_S = 0.5
@@ -59,7 +63,7 @@ class Digest:
         shown = replace(self, events=list(self.events))
         while len(text := shown._text()) > most_characters and len(shown.events) > 1:
             shown._thin()
-        return text[:most_characters]
+        return _cut(text, most_characters)
 
     def _text(self) -> str:
         more = [f"{self.left_out} more: see daqd events"] * bool(self.left_out)
@@ -72,12 +76,17 @@ class Digest:
         )
 
     def title(self, config: Config) -> str:
-        what = _one_line(self.events[0].message)[:80] if len(self) == 1 else f"{len(self)} events"
+        first = self.events[0].message
+        what = _one_line(first, _LONGEST_TITLE) if len(self) == 1 else f"{len(self)} events"
         return f"{'SIMULATION, ' * config.simulated}daqd {config.site}: {what}"
 
 
-def _one_line(text: str) -> str:
-    return " ".join(text[:_LONGEST_MESSAGE].split())
+def _one_line(text: str, most_characters: int = _LONGEST_MESSAGE) -> str:
+    return _cut(" ".join(text.split()), most_characters)
+
+
+def _cut(text: str, most_characters: int) -> str:
+    return text if len(text) <= most_characters else f"{text[: most_characters - 1]}…"
 
 
 class _Destination:
@@ -159,7 +168,10 @@ def _services(urls: Sequence[tuple[str, str]]) -> list["apprise.NotifyBase"]:
     try:
         import apprise
     except ImportError:
-        raise UsageError('[notify] needs apprise: pip install "daqd[notify]"') from None
+        raise UsageError(
+            '[notify] needs apprise, which is not installed: run pip install ".[notify]" in '
+            "daqd's checkout"
+        ) from None
     # Either would use apprise's own threads, where a hung delivery holds up the process's end.
     asset = apprise.AppriseAsset(app_id="daqd", async_mode=False, service_timeout=0)
     services = []
@@ -169,12 +181,41 @@ def _services(urls: Sequence[tuple[str, str]]) -> list["apprise.NotifyBase"]:
         except Exception:
             service = None
         if service is None:
-            raise UsageError(
-                f"{where} is not a URL that apprise understands, such as "
-                '"mailtos://user:password@mail.example.org?to=lab@example.org"'
-            )
+            raise UsageError(f"{where} is not a URL that apprise understands{_advice(url)}")
         services.append(service)
     return services
+
+
+def _advice(url: str) -> str:
+    scheme = url.partition("://")[0].lower()
+    if scheme in _WEBHOOK_SCHEMES:
+        return f": for a webhook, write {_WEBHOOK_SCHEMES[scheme]}:// in place of {scheme}://"
+    return ', such as "mailtos://user:password@mail.example.org?to=lab@example.org"'
+
+
+def check_urls(table: NotifyTable) -> list[str]:
+    """Raises what a start would, and sends nothing.
+
+    Returns warnings, of the files that the service may be able to read though this user is not.
+    """
+    if (file := table.urls_file) and ":/" in str(file) and not os.access(file, os.F_OK):
+        raise UsageError("notify.urls_file must name a file: a URL goes in notify.urls")
+    sources: dict[str, tuple[type[OSError], ...]] = {
+        "urls": (),
+        "urls_file": (PermissionError,),
+        "urls_credential": (OSError,),
+    }
+    urls, warnings = [], []
+    for key, excused in sources.items():
+        alone = NotifyTable.model_construct(**{key: getattr(table, key)})
+        try:
+            urls += notify_urls(alone)
+        except UsageError as error:
+            if not isinstance(error.__context__, excused):
+                raise
+            warnings.append(f"{error}. Its URLs were not checked")
+    _services(urls)
+    return warnings
 
 
 def _is_news(event: Event, kinds: tuple[str, ...]) -> bool:

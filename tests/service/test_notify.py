@@ -179,4 +179,33 @@ def test_a_bad_url_is_pointed_to_but_not_shown(tmp_path):
 
 def test_without_apprise_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "apprise", None)
-    assert "daqd[notify]" in refusal('urls = ["json://127.0.0.1"]')
+    assert 'pip install ".[notify]"' in refusal('urls = ["json://127.0.0.1"]')
+
+
+@pytest.mark.parametrize(
+    ("keys", "status", "words"),
+    [
+        ('urls = ["json://127.0.0.1/hunter2"]', 0, "no problems"),
+        ('urls = ["slak://hunter2"]', 2, "notify.urls: number 1 is not a URL"),
+        ('urls = ["http://127.0.0.1/hunter2"]', 2, "write json:// in place of http://"),
+        ('urls_file = "urls"', 2, "line 2 is not a URL that apprise understands: for a webhook"),
+        ('urls_file = "absent"', 2, "absent cannot be read"),
+        ('urls_file = "json://127.0.0.1/hunter2"', 2, "a URL goes in notify.urls"),
+        ('urls_credential = "absent"', 0, "warning: notify.urls_credential"),
+        ('urls_credential = "absent"\nurls = ["HTTPS://127.0.0.1/hunter2"]', 2, "write jsons://"),
+    ],
+)
+def test_check_tries_the_urls_and_shows_none(site, keys, status, words):
+    (site.directory / "urls").write_text("json://127.0.0.1/a\nhttps://127.0.0.1/hunter2\n")
+    done = site.write(f"[notify]\n{keys}\n{OVEN}").run("check", status=status)
+    assert words in done.stdout + done.stderr
+    assert "hunter2" not in done.stdout + done.stderr
+    assert ("no problems" in done.stdout) == (status == 0)
+
+
+def test_text_that_is_cut_ends_in_an_ellipsis():
+    config = config_with('urls = ["json://127.0.0.1"]')
+    assert Digest([alarm("x" * 80)]).title(config) == "daqd lab1: " + "x" * 80
+    assert Digest([alarm("x" * 81)]).title(config) == "daqd lab1: " + "x" * 79 + "…"
+    assert Digest([alarm("x" * 600)]).body(1000).endswith(" " + "x" * 499 + "…")
+    assert Digest([alarm("x" * 600)]).body(30) == "2026-01-01 00:00:00 UTC xxxxx…"

@@ -8,5 +8,8 @@ def command(config: ConfigPath = None) -> None:
     """
     from daqd.cli.plan import describe_plan
     from daqd.config.load import load_config
+    from daqd.service.notify import check_urls
 
-    print("\n".join(describe_plan(load_config(config))))
+    loaded = load_config(config)
+    warnings = check_urls(loaded.notify) if loaded.notify else []
+    print(*describe_plan(loaded), *(f"warning: {warning}" for warning in warnings), sep="\n")
