@@ -1,7 +1,6 @@
 """`daqd import`: a channel list into a config; an export into a config and stored history."""
 
 import contextlib
-import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -16,6 +15,7 @@ from daqd.onboarding.draft import Draft, Entry, printable, settle, table_lines
 from daqd.onboarding.history import History, Outcome
 from daqd.onboarding.logfile import Hints, LogFile, read_log
 from daqd.onboarding.runs import is_export
+from daqd.onboarding.saving import creating, own_store
 from daqd.onboarding.targets import choose_instrument, entries_for, mapping_lines, targets_for
 from daqd.onboarding.wording import code_page_of
 from daqd.records import Event
@@ -27,7 +27,6 @@ from daqd.times import iso
 Say = Callable[[str], None]
 
 _UNKNOWN_RESOURCE = "CHECK: the file does not say where the instrument is. `daqd init` lists ports"
-_SYSTEM_DIRECTORY = Path("/etc/daqd")
 
 
 def import_file(file: Path, config_path: Path, hints: Hints, dry_run: bool, say: Say) -> None:
@@ -48,8 +47,6 @@ def _draft(sheet: Sheet, path: Path, driver: str, resource: str | None) -> Draft
         "TCPIP0::gateway::gpib0,9,26::INSTR" if driver == "e1419a" else "ASRL/dev/ttyUSB0::INSTR"
     )
     place = Entry("resource", resource or usual, "" if resource else _UNKNOWN_RESOURCE)
-    # Two configs in one folder would otherwise share daqd.db.
-    own_store = path.stem != "daqd" and path.absolute().parent != _SYSTEM_DIRECTORY
     return Draft(
         heading=[
             f"Written by `daqd import` from {Path(sheet.source).name}",
@@ -58,27 +55,8 @@ def _draft(sheet: Sheet, path: Path, driver: str, resource: str | None) -> Draft
         instrument="scanner",
         keys=[Entry("driver", driver), place],
         channels=[],
-        store=f"./{path.stem}.db" if own_store else None,
+        store=own_store(path),
     )
-
-
-@contextlib.contextmanager
-def _creating(path: Path, draft: Draft | None) -> Iterator[None]:
-    """The file stays only if the work inside succeeds."""
-    if draft is None:
-        yield
-        return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    file = path.open("x", encoding="utf-8")
-    try:
-        with file:
-            file.write(draft.text())
-            file.flush()
-            os.fsync(file.fileno())
-        yield
-    except BaseException:
-        path.unlink()
-        raise
 
 
 def _announce(path: Path, draft: Draft, dry_run: bool, say: Say) -> None:
@@ -110,7 +88,7 @@ def _import_list(sheet: Sheet, found: ChannelList, path: Path, dry_run: bool, sa
         spare = next((n for n in range(107, 164) if n not in found.inputs), 163)
         draft.keys.append(Entry("block", {"input": spare}, "CHECK where the thermistor is wired"))
     settle(draft, path)
-    with _creating(path, None if dry_run else draft):
+    with creating(path, None if dry_run else draft):
         _announce(path, draft, dry_run, say)
 
 
@@ -142,7 +120,7 @@ def _import_log(
     if faults and not config.store.path.exists():
         raise _refusal(sheet, config, faults)
     with (
-        _creating(path, None if dry_run else draft),
+        creating(path, None if dry_run else draft),
         _changing(config.store.path, dry_run) as archive,
     ):
         history = History(archive, instrument)

@@ -1,6 +1,8 @@
 """`daqd init`: asks an instrument what it is and what is wired to it, and drafts its config."""
 
+import os
 import re
+import shlex
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from pathlib import Path
@@ -12,24 +14,29 @@ from daqd.config.validation import Checker
 from daqd.errors import DaqdError, UsageError
 from daqd.onboarding.draft import Draft, Entry, printable, settle
 from daqd.onboarding.guesses import guess_from_volts, guess_with_ohms
-from daqd_drivers.errors import InstrumentError, OccupiedError
+from daqd.onboarding.saving import check_free, creating, own_store
+from daqd_drivers.errors import InstrumentError, LinkError, OccupiedError
 from daqd_drivers.interface import Identity, MeasuresLoops
 from daqd_drivers.link import link_objections
-from daqd_drivers.link.discovery import find_instrument
+from daqd_drivers.link.discovery import Found, find_instrument
+from daqd_drivers.link.route import find_route
 from daqd_drivers.options import LinkOptions
 from daqd_drivers.registry import driver_names, load_driver
 
 _PATH = Path("daqd.toml")
+_PAGE = "http://127.0.0.1:8290/"
 _EXAMPLE = 'top = { input = 101, sensor = "K" }'
 # Modules that switch, source or count, and so have no first input to read.
 _NO_INPUTS = re.compile(r"(349|DAQM9)0[3-79]A|E1505A|E153\dA")
 
 
-def probe(given: Mapping[str, Any], force: bool, say: Callable[[str], None]) -> str:
-    """`given` holds keys of `LinkOptions`. Returns the config."""
-    keys = dict(given)
-    if keys["resource"].startswith(("/", "./")):
-        keys["resource"] = f"ASRL{Path(keys['resource']).absolute()}::INSTR"
+def probe(
+    given: Mapping[str, Any], force: bool, output: Path | None, say: Callable[[str], None]
+) -> None:
+    """`given` holds keys of `LinkOptions`. The config goes to `output`, or else is printed."""
+    if output:
+        check_free(output)  # before --force can erase anything
+    keys = {**given, "resource": _resource(given["resource"])}
     try:
         draft = _survey(keys, force, say)
     except InstrumentError as error:
@@ -43,8 +50,36 @@ def probe(given: Mapping[str, Any], force: bool, say: Callable[[str], None]) -> 
         raise DaqdError(f"no config fits this instrument: {error}") from None
     for doubt in draft.doubts():
         say(doubt)
-    say("Save the config as daqd.toml, then `daqd run`, and open http://127.0.0.1:8290/")
-    return draft.text()
+    if output:
+        draft.store = own_store(output)
+        with creating(output, draft):
+            option = f" -c {shlex.quote(str(output))}" * (output != _PATH)
+            say(f"Wrote {output}. Next: `daqd run{option}`, and open {_PAGE}")
+    else:
+        print(draft.text(), end="")
+        say(f"Save the config as daqd.toml, then `daqd run`, and open {_PAGE}")
+
+
+def _resource(text: str) -> str:
+    """A port's path is made absolute, as the daemon will start in another folder."""
+    named = "::" in text or text.upper().startswith("ASRL")
+    if named or not ("/" in text or Path(text).is_char_device()):
+        return text
+    # Links are not followed: a name under /dev/serial/by-id outlasts the port that it points to.
+    return f"ASRL{os.path.normpath(Path(text).absolute())}::INSTR"
+
+
+def _find(options: LinkOptions, host: PlainHost, say: Callable[[str], None]) -> Found:
+    if find_route(options).kind != "prologix" or options.address is not None:
+        return find_instrument(options, host)
+    say("No --address was given, so the factory's GPIB addresses are tried")
+    try:
+        return find_instrument(options, host)
+    except LinkError as error:
+        raise LinkError(
+            f"{str(error).rstrip('.')}. If the adapter is reachable, give the instrument's GPIB "
+            "address, as in --address 10, or --address 9,24 for a VXI module"
+        ) from None
 
 
 def _link_options(keys: Mapping[str, Any]) -> LinkOptions:
@@ -69,7 +104,7 @@ def _driver_for(model: str, reply: str) -> str:
 def _survey(keys: dict[str, Any], force: bool, say: Callable[[str], None]) -> Draft:
     options, host = _link_options(keys), PlainHost()
     say(f"Asking {options.resource} what it is…")
-    found = find_instrument(options, host)
+    found = _find(options, host, say)
     keys |= {key: value for key in ("baud", "address") if (value := getattr(found, key))}
     name = _driver_for(found.model, found.reply)
     kind = load_driver(name)

@@ -98,6 +98,34 @@ def test_an_e1419a_with_and_without_its_thermistor(bench, init):
     assert init(bench.resources["vxi"])[3] == {100: ("volts", None), 102: ("volts", None)}
 
 
+def test_a_relative_port_into_a_new_file(bench, daqd, tmp_path, monkeypatch):
+    port = bench.resources["rack"].removeprefix("ASRL").removesuffix("::INSTR")
+    (tmp_path / "ttyA").symlink_to(port)
+    (tmp_path / "lab").mkdir()
+    monkeypatch.chdir(tmp_path / "lab")
+    assert not daqd("init", "../ttyA", "-o", "oven.toml").out
+    config = load_config(tmp_path / "lab/oven.toml")
+    assert config.instruments["scanner"].options.resource == f"ASRL{tmp_path}/ttyA::INSTR"
+    assert config.store.path.name == "oven.db"
+
+
+def test_the_output_is_never_clobbered_or_left_empty(daqd, tmp_path):
+    daqd("init", "./no-such-port", "-o", "daqd.toml", status=1)
+    path = tmp_path / "daqd.toml"
+    assert not path.exists()
+    path.write_text("mine")
+    assert "there already" in daqd("init", "./no-such-port", "-o", path, status=2).err
+    assert "not a folder" in daqd("init", "./no-such-port", "-o", path / "a.toml", status=2).err
+    assert path.read_text() == "mine"
+
+
+def test_an_unusual_gpib_address_is_asked_for(daqd, simulator):
+    text = '[instruments.far]\nmodel = "34970a"\ntransport = "prologix"\naddress = 12'
+    resource = simulator(f"speed = 100\n{text}").resources["far"]
+    assert "give the instrument's GPIB address" in daqd("init", resource, status=1).err
+    assert 'address = "12"' in daqd("init", resource, "--address", "12").out
+
+
 def test_bad_resources_get_a_message(daqd, tmp_path):
     assert "not a VISA resource" in daqd("init", "rack", status=2).err
     assert "no-such-port" in daqd("init", tmp_path / "no-such-port", status=1).err
