@@ -27,6 +27,10 @@ from daqd.times import iso
 Say = Callable[[str], None]
 
 _UNKNOWN_RESOURCE = "CHECK: the file does not say where the instrument is. `daqd init` lists ports"
+_RESOURCE_NOTES = {
+    "USB": "CHECK: USB needs `pip install pyusb` and libusb, or a vendor's VISA. Or use the LAN",
+    "GPI": "CHECK: a GPIB card needs linux-gpib and `pip install gpib-ctypes`, or a vendor's VISA",
+}
 
 
 def import_file(file: Path, config_path: Path, hints: Hints, dry_run: bool, say: Say) -> None:
@@ -46,7 +50,8 @@ def _draft(sheet: Sheet, path: Path, driver: str, resource: str | None) -> Draft
     usual = (
         "TCPIP0::gateway::gpib0,9,26::INSTR" if driver == "e1419a" else "ASRL/dev/ttyUSB0::INSTR"
     )
-    place = Entry("resource", resource or usual, "" if resource else _UNKNOWN_RESOURCE)
+    note = _RESOURCE_NOTES.get(resource[:3].upper(), "") if resource else _UNKNOWN_RESOURCE
+    place = Entry("resource", resource or usual, note)
     return Draft(
         heading=[
             f"Written by `daqd import` from {Path(sheet.source).name}",

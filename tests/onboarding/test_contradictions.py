@@ -89,3 +89,9 @@ def test_a_dry_run_writes_nothing(desk):
     longer = EXPORT + "3,2024-04-19 10:00:20,22.5,32.5\n"
     assert "Would add 1 scans" in desk.take(longer, "--dry-run")
     assert files(desk) == before
+
+
+def test_a_usb_resource_is_marked_and_passes_check(desk):
+    assert "resource: CHECK: USB needs `pip install pyusb`" in desk.take(EXPORT)
+    assert '::INSTR"  # CHECK: USB' in desk.path.read_text()
+    desk.run("check", "-c", desk.path)

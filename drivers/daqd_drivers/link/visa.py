@@ -8,6 +8,7 @@ import logging
 import os
 import select
 import socket
+import sys
 import termios
 import threading
 import traceback
@@ -43,6 +44,14 @@ _FLOW = {
     "none": ControlFlow.none,
 }
 _PARITY = {"N": Parity.none, "E": Parity.even, "O": Parity.odd}
+# PyVISA-py's words for a missing library, and what to do about each.
+_PIP = f"`{sys.executable} -m pip install"
+_TO_INSTALL = {
+    "install PyUSB": f"USB needs PyUSB and libusb: {_PIP} pyusb`, and `apt install libusb-1.0-0`",
+    "PyUSB does not seem": "PyUSB finds no libusb: `apt install libusb-1.0-0`",
+    "install linux-gpib": f"a GPIB card needs the linux-gpib driver, and {_PIP} gpib-ctypes`",
+    "could not locate the gpib library": "gpib-ctypes finds no libgpib: install linux-gpib",
+}
 _managers: dict[str, pyvisa.ResourceManager] = {}
 _managers_lock = threading.Lock()
 # Each failure is raised as well; the library would add a traceback to the log at every retry.
@@ -86,6 +95,11 @@ def _open_resource(manager: pyvisa.ResourceManager, name: str) -> Any:
             if isinstance(session := frame.f_locals.get("self"), Session):
                 with suppress(Exception):
                     session.interface.close()
+        for words, advice in _TO_INSTALL.items():
+            if words in str(error):
+                raise ValueError(
+                    f'{advice}. Or use a vendor\'s VISA, with visa = "@ivi"'
+                ) from error
         raise
 
 

@@ -9,6 +9,7 @@ import termios
 import threading
 import time
 from contextlib import closing, suppress
+from importlib.util import find_spec
 
 import psutil
 import pytest
@@ -219,3 +220,17 @@ def test_the_path_for_gpib_and_vendor_libraries(peer):
 def test_a_missing_vendor_library(tmp_path):
     with pytest.raises(LinkError, match="libvisa"):
         open_link(LinkOptions(resource="GPIB0::9::INSTR", visa=f"{tmp_path}/libvisa.so"), Host())
+
+
+@pytest.mark.parametrize(
+    ("resource", "modules", "advice"),
+    [
+        ("USB0::0x0957::0x2007::MY1::INSTR", ["usb"], "pip install pyusb"),
+        ("GPIB0::9::INSTR", ["gpib", "gpib_ctypes"], "pip install gpib-ctypes"),
+    ],
+)
+def test_a_missing_library_is_named(resource, modules, advice):
+    if any(map(find_spec, modules)):
+        pytest.skip("the library is installed, and might reach a real instrument")
+    with pytest.raises(LinkError, match=f"cannot open {resource}: .*{advice}"):
+        open_link(LinkOptions(resource=resource), Host())
