@@ -1,12 +1,14 @@
 """A list of channels, as people keep one in a spreadsheet."""
 
+import contextlib
 import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from daqd.onboarding.draft import Entry, unique_name, valid_name
+from daqd.errors import UsageError
+from daqd.onboarding.draft import Entry, printable, unique_name, valid_name
 from daqd.onboarding.wording import Meaning, fold, plain_unit, read_sensor
 from daqd.tabular import Row, Sheet, TabularError, decimal_mark, is_number, parse_number
 
@@ -60,12 +62,18 @@ def _find_titles(sheet: Sheet, rows: list[Row]) -> int:
         kinds = {_kind(cell) for cell in row.cells}
         if "input" in kinds and len(kinds - {None}) > 1 and not any(map(is_number, row.cells)):
             return at
+    for row in rows:
+        kinds = {_kind(cell) for cell in row.cells}
+        if "sensor" in kinds and len(row.cells) > 1 and not any(map(is_number, row.cells)):
+            fault = 'has no column of inputs: add one, "input", with numbers such as 101'
+            raise TabularError(sheet.source, fault, row.line)
     raise TabularError(
         sheet.source,
         "is empty"
         if not rows
         else "is neither a channel list (which has titles such as name, input and sensor) nor an "
-        'export with readings (which has titles such as Time and "101 (C)")',
+        'export with readings (which has titles such as Time and "101 <top> (C)", with the '
+        "input's number in each)",
     )
 
 
@@ -107,13 +115,19 @@ def read_channel_list(sheet: Sheet, decimal: str | None) -> ChannelList:
     used = {at for places in columns.values() for at in places}
     if unused := [title for at, title in enumerate(titles.cells) if title and at not in used]:
         reader.found.notes.append(f"these columns were not used: {', '.join(unused)}")
+    faults: list[TabularError] = []
     for row in body:
         try:
             if any(map(is_number, row.cells[len(titles.cells) :])):
                 raise ValueError("has more cells than titles. Is the comma a decimal mark too?")
             reader.add(row, lines[row.line])
         except ValueError as error:
-            raise TabularError(sheet.source, str(error), row.line) from None
+            faults += [TabularError(sheet.source, fault, row.line) for fault in error.args]
+    if len(faults) > 1:
+        heading = f"{len(faults)} problems in the channel list"
+        raise UsageError("\n  ".join([heading, *(printable(str(fault)) for fault in faults)]))
+    if faults:
+        raise faults[0]
     if not reader.found.entries:
         raise TabularError(sheet.source, "lists no channel")
     reader.link()
@@ -132,7 +146,7 @@ def _cells(row: Row, columns: dict[str, list[int]]) -> dict[str, str]:
 
 
 class _Reader:
-    """Its methods raise a ValueError for a row that cannot be right."""
+    """Its methods raise a ValueError for a row that cannot be right, with each fault in `args`."""
 
     def __init__(self, decimal: str) -> None:
         self._decimal = decimal
@@ -147,14 +161,25 @@ class _Reader:
         if spare and (not _INPUT.fullmatch(cells["input"]) or cells["sensor"] or _is_spare(cells)):
             self.found.notes.append(f"line {row.line} has no sensor, and was left out")
             return
-        numbers = _inputs(cells)
-        for number in numbers:
-            if (line := self.found.inputs.setdefault(number, row.line)) != row.line:
-                raise ValueError(f"input {number} is on line {line} too")
-        if re.fullmatch(r"block|short(ed)?", fold(cells["sensor"])):
+        faults: list[str] = []
+        numbers: list[int] = []
+        with _gathering(faults):
+            numbers = _inputs(cells)
+            for number in numbers:
+                if (line := self.found.inputs.setdefault(number, row.line)) != row.line:
+                    raise ValueError(f"input {number} is on line {line} too")
+        is_block = re.fullmatch(r"block|short(ed)?", fold(cells["sensor"]))
+        meaning = Meaning()
+        if not is_block:
+            with _gathering(faults):
+                meaning = _meaning(cells["sensor"])
+            with _gathering(faults):
+                self._options(cells, meaning.keys.get("sensor"))
+        if faults:
+            raise ValueError(*faults)
+        if is_block:
             self.found.block_inputs += numbers
             return
-        meaning = _meaning(cells["sensor"])
         for number in numbers:
             keys = {"input": number, **meaning.keys}
             self._append(cells, keys, number, meaning, numbered=len(numbers) > 1)
@@ -188,15 +213,20 @@ class _Reader:
     def _options(self, cells: dict[str, str], sensor: str | None) -> dict[str, Any]:
         given = {kind: cell for kind, cell in cells.items() if not _SPARE.fullmatch(fold(cell))}
         keys: dict[str, Any] = {}
+        faults: list[str] = []
         for kind, neutral in (("gain", 1), ("offset", 0)):
-            if kind in given and (value := self._number(kind, given[kind])) != neutral:
-                keys[kind] = value
+            with _gathering(faults):
+                if kind in given and (value := self._number(kind, given[kind])) != neutral:
+                    keys[kind] = value
         thermocouple = sensor is not None and (len(sensor) == 1 or sensor.isupper())
         for kind in ("wires", "source"):
             if kind in given and not thermocouple and sensor != "volts":
-                if not (digits := re.search(r"\d+", given[kind])):
-                    raise ValueError(f'{kind}: "{given[kind]}" is not a number')
-                keys[kind] = int(digits[0])
+                if digits := re.search(r"\d+", given[kind]):
+                    keys[kind] = int(digits[0])
+                else:
+                    faults.append(f'{kind}: "{given[kind]}" is not a number')
+        if faults:
+            raise ValueError(*faults)
         if "unit" in given:
             keys["unit"] = unit = plain_unit(given["unit"])
             if sensor in ("volts", "ohms") and unit in _PER_BASE_UNIT and "gain" not in keys:
@@ -234,11 +264,21 @@ class _Reader:
         return ((e, e.value["reference"]) for e in self.found.entries if "reference" in e.value)
 
 
+@contextlib.contextmanager
+def _gathering(faults: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        faults += error.args
+
+
 def _is_spare(cells: dict[str, str]) -> bool:
     return bool(_SPARE.fullmatch(fold(cells["name"])))
 
 
 def _inputs(cells: dict[str, str]) -> list[int]:
+    if not cells["input"]:
+        raise ValueError("has no input: write 101, or 201:210 for a range")
     if not (found := _INPUT.fullmatch(fold(cells["input"]))):
         raise ValueError(f'"{cells["input"]}" is not an input: write 101, or 201:210 for a range')
     first, last = int(found[1]), int(found[2] or found[1])
@@ -256,9 +296,11 @@ def _inputs(cells: dict[str, str]) -> list[int]:
 def _meaning(text: str) -> Meaning:
     """The sensor may be spread over columns, as in "Thermocouple" and "K"."""
     if not text:
-        raise ValueError("has no sensor")
+        raise ValueError('has no sensor: write one such as K, or "spare" to leave the line out')
     parts = text.split("\n")
     whole = read_sensor(" ".join(parts))
+    if whole and whole.question:
+        raise ValueError(f'the sensor "{" ".join(parts)}" {whole.question}')
     sure = [m for m in (whole, *map(read_sensor, parts)) if m and not m.doubt]
     if not (meaning := sure[0] if sure else whole):
         raise ValueError(

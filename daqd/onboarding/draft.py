@@ -53,7 +53,7 @@ class Draft:
     def doubts(self) -> Iterator[str]:
         """What the user should look at, with the lines that share a note gathered."""
         names: dict[str, list[str]] = {}
-        for entry in (*self.keys, *self.channels):
+        for entry in (*self.keys, self._every(), *self.channels):
             if "CHECK" in entry.note or (not entry.active and entry in self.channels):
                 note = entry.note[max(0, entry.note.find("CHECK")) :]
                 names.setdefault(note if entry.active else f"left out: {note}", []).append(
@@ -62,6 +62,9 @@ class Draft:
         for note, group in names.items():
             more = f" and {len(group) - 3} more" if len(group) > 4 else ""
             yield printable(f"{', '.join(group[: 3 if more else 4])}{more}: {note}")
+
+    def _every(self) -> Entry:
+        return Entry("every", format_duration(self.period_s or _PERIODS_S[-1]), self.period_note)
 
     def _lines(self) -> Iterator[str]:
         yield from map(_comment, self.heading)
@@ -73,10 +76,7 @@ class Draft:
         yield f"\n[instruments.{self.instrument}]"
         yield from table_lines(self.keys)
         yield f"\n[scans.{SCAN}]"
-        every = format_duration(self.period_s or _PERIODS_S[-1])
-        yield from table_lines(
-            [Entry("instrument", self.instrument), Entry("every", every, self.period_note)]
-        )
+        yield from table_lines([Entry("instrument", self.instrument), self._every()])
         yield f"\n[scans.{SCAN}.channels]"
         yield from map(_comment, self.advice)
         yield from table_lines(self.channels)
@@ -94,7 +94,8 @@ def settle(draft: Draft, path: Path) -> Config:
         draft.period_s = _easy_period_s(estimate, spare_relays=not wanted_s)
         draft.period_note = f"a scan takes about {takes}"
         if wanted_s:
-            draft.period_note += f". CHECK: it was every {format_duration(wanted_s)} before"
+            now, before = format_duration(draft.period_s), format_duration(wanted_s)
+            draft.period_note = f"CHECK: {now}, not the file's {before}, as {draft.period_note}"
         elif estimate.closures_per_scan:
             draft.period_note += "; at this rate the relays last over ten years"
     return build_config(tomllib.loads(draft.text()), path)
@@ -112,16 +113,17 @@ def _without_misfits(draft: Draft, path: Path) -> Config:
         try:
             return build_config(tomllib.loads(draft.text()), path)
         except ConfigError as error:
-            reasons = {
-                problem.key.split(".")[3]: problem.message
-                for problem in error.problems
-                if problem.key.startswith(f"scans.{SCAN}.channels.")
-            }
+            reasons: dict[str, list[str]] = {}
+            for problem in error.problems:
+                if problem.key.startswith(f"scans.{SCAN}.channels."):
+                    name, _, key = problem.key.split(".", 3)[3].partition(".")
+                    reason = f"{key}: {problem.message}" if key else problem.message
+                    reasons.setdefault(name, []).append(reason)
             misfits = [e for e in draft.channels if e.name in reasons and e is not spare]
             if not misfits:
                 raise
             for entry in misfits:
-                entry.switch_off(reasons[entry.name])
+                entry.switch_off("; ".join(reasons[entry.name]))
 
 
 def _easy_period_s(estimate: Estimate, spare_relays: bool) -> float:

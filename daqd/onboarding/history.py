@@ -16,7 +16,6 @@ from daqd.onboarding.targets import Target
 from daqd.records import Block, Layout, Quality
 from daqd.store.archive import Archive
 from daqd.thermometry.units import TEMPERATURE_UNITS, from_celsius, to_celsius
-from daqd.times import iso
 
 _APART = "-imported"
 _ORIGINS = "import/origins"  # each imported channel's instrument and input, which outlast renaming
@@ -73,7 +72,7 @@ class History:
                     }
                 # A stretch is compared with what came before it, never with itself.
                 self._positions = self._archive.positions()
-                self._refuse_shifted(chunk)
+                self._refuse_shifted(log, chunk)
             self._add(chunk, targets)
         self._archive.set_state(_ORIGINS, self._origins)
         self._archive.set_state(_RUNS, self._runs)
@@ -81,16 +80,17 @@ class History:
             self._archive.set_state(_SOURCES, self._sources)
         return self.outcome
 
-    def _refuse_shifted(self, chunk: Chunk) -> None:
+    def _refuse_shifted(self, log: LogFile, chunk: Chunk) -> None:
         """The same run under another --tz or --dates would be stored a second time."""
         first_us = int(chunk.times_us[0])
         digest = hashlib.sha256(chunk.written.encode() + chunk.values[0].tobytes()).hexdigest()[:16]
         self._runs[digest] = first_us
         if (known_us := self._known_runs.get(digest, first_us)) != first_us:
             raise UsageError(
-                f"the run at line {chunk.run.line} is in the store already, from {iso(known_us)}, "
-                f"but would now begin at {iso(first_us)}. Give the same --tz and --dates as "
-                "before; if those were wrong, import into a new store"
+                f"the run at line {chunk.run.line} is in the store already, from "
+                f"{log.wall_time(known_us)}, but would now begin at {log.wall_time(first_us)}. "
+                "Give the same --tz and --dates as before; if those were wrong, import into a new "
+                "store"
             )
 
     def _add(self, chunk: Chunk, targets: Sequence[Target]) -> None:

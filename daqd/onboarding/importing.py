@@ -183,7 +183,7 @@ def _report(log: LogFile, outcome: Outcome, config: Config, dry_run: bool, say: 
         scans = " and ".join(sorted(outcome.scans))
         say(
             f"{'Would add' if dry_run else 'Added'} {outcome.added} scans, "
-            f"{iso(outcome.first_us)} to {iso(outcome.last_us)}, "
+            f"{log.wall_time(outcome.first_us)} to {log.wall_time(outcome.last_us)}, "
             f"to {scans} in {config.store.path}" + f"; {known} were there already" * bool(known)
         )
         if not dry_run:

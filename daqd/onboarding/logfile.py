@@ -5,6 +5,7 @@ import pickle
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import UTC
 from itertools import groupby, islice, pairwise
 from typing import IO, NamedTuple
 
@@ -17,6 +18,7 @@ from daqd.onboarding.runs import Reading, Run, RunReader
 from daqd.onboarding.stamps import DAY_US, parse_stamp
 from daqd.onboarding.zones import WallClock, read_zone
 from daqd.tabular import Sheet, TabularError
+from daqd.times import to_datetime
 
 _CHUNK_ROWS = 512
 _USUAL_PERIOD_US = 10e6
@@ -47,7 +49,7 @@ class Chunk(NamedTuple):
 class LogFile:
     def __init__(self, sheet: Sheet, hints: Hints, spool: IO[bytes]) -> None:
         self._source, self._spool = sheet.source, spool
-        self._zone = None if hints.zone is None else read_zone(hints.zone)
+        self._zone = UTC if hints.zone is None else read_zone(hints.zone)
         start = hints.start and (parse_stamp(hints.start) or parse_stamp(f"{hints.start} 0:00"))
         if hints.start is not None and not start:
             raise UsageError(f'--start "{hints.start}" is not like "2026-12-01 14:00:00"')
@@ -72,6 +74,10 @@ class LogFile:
         self._period_us = known[-1] if known else DAY_US if daily else _USUAL_PERIOD_US
         self.period_s = _tidy_s(self._period_us)
         self.scans = sum(len(chunk.times_us) for chunk in self.chunks())  # checks every time
+
+    def wall_time(self, time_us: int) -> str:
+        """As the logger's clock showed it."""
+        return to_datetime(time_us).astimezone(self._zone).isoformat(" ", "seconds")
 
     def _spool_readings(self, reader: RunReader) -> bool:
         needs_zone = False

@@ -10,7 +10,14 @@ from typing import NamedTuple
 from daqd.onboarding.cells import looks_cut, read_value
 from daqd.onboarding.header import Header, is_setup, plain_number, read_header
 from daqd.onboarding.stamps import DATE, Stamp, parse_elapsed_us, parse_stamp
-from daqd.onboarding.titles import Titles, could_be_titles, names_a_time, read_titles, with_units
+from daqd.onboarding.titles import (
+    RETITLE,
+    Titles,
+    could_be_titles,
+    names_a_time,
+    read_titles,
+    with_units,
+)
 from daqd.tabular import Row, Sheet, TabularError, UnendedRow, decimal_mark, is_number, parse_number
 
 _HEADER_ROWS = 2000
@@ -111,17 +118,23 @@ class RunReader:
                 titles = read_titles(self._sheet.source, above.pop(), row)
                 table = _Table(read_header(above), titles)
                 for title in titles.unused:
-                    self.notes[f'column "{title}" names no input, and was left out'] = None
+                    self.notes[f'column "{title}" names no input, and was left out: {RETITLE}'] = (
+                        None
+                    )
             elif table is None:
                 if _has_stamp(row):
-                    raise self._refuse("has readings, but no titles with inputs above it", row)
+                    raise self._refuse(
+                        f"has readings, but no titles with inputs above it: {RETITLE}", row
+                    )
                 continue
             elif above:
                 if not _has_stamp(row) and any(map(is_setup, above)):
                     above.append(row)
                     continue
                 if titled := next(filter(_begins_a_run, above), None):
-                    raise self._refuse("begins a run whose titles name no inputs", titled)
+                    raise self._refuse(
+                        f"begins a run whose titles name no inputs: {RETITLE}", titled
+                    )
                 self._pass_over(above)
             above.clear()
             yield table, row

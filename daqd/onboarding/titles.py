@@ -10,6 +10,7 @@ from daqd.onboarding.wording import fold, plain_unit
 from daqd.tabular import Row, TabularError, is_number
 from daqd.thermometry.units import read_unit
 
+RETITLE = 'put each channel\'s input and unit in its title, as in "101 <top> (C)"'
 _INPUT = re.compile(r"(?<![\d.])(?<!pt)([1-9]\d{2,3})(?!\d|\.\d)", re.IGNORECASE)
 _NAME = re.compile(r"<(.*)>")
 _BRACKETS = re.compile(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
@@ -80,7 +81,7 @@ def read_titles(source: str, titles: Row, first: Row) -> Titles:
         source, titles, [c for c in found if not _is_aside(c, cells.get(c.at, ""))]
     )
     if not columns:
-        raise TabularError(source, "no column's title has an input's number", titles.line)
+        raise TabularError(source, f"no title has an input's number: {RETITLE}", titles.line)
     others = {at: cell for at, cell in cells.items() if cell and all(at != c.at for c in columns)}
     others = {at: cell for at, cell in others.items() if at < len(titles.cells)}
     words = {at: fold(titles.cells[at]) for at in others}

@@ -15,6 +15,16 @@ _LETTER = re.compile(
     rf"(?:\b(?:typ[e]?|tipo|тип)|{_THERMOCOUPLE}|タイプ|类型)[ :_(-]*(?P<a>[bejknrstcdg])(?![a-z/])"
     rf"|(?<![a-z/°])(?P<b>[bejknrstcdg])[ _-]*(?:typ|型|{_THERMOCOUPLE})|\btc(?P<c>[bejknrst])\b"
 )
+# Pairs of alloys, and the types that go by that name. L and U are DIN 43710's, and not built in.
+_ALLOYS = {
+    r"nicrsi nisi|nicrosil nisil": "N",
+    r"nicr ni(al)?|chromel alumel": "K",
+    r"(nicr|chromel) (cuni|[ck]onst\w*)": "E",
+    r"(fe|iron|eisen) (cuni|ko|[ck]onst\w*)": "JL",
+    r"(cu|copper|kupfer) (cuni|ko|[ck]onst\w*)": "TU",
+}
+_LONE_LETTER = re.compile(r"(?<![\w°])[bejklnrstu](?!\w|/c)")
+_DIN_TYPE = re.compile(rf"(\btype?|\bdin|{_THERMOCOUPLE})[ :(-]*[lu]\b(?!-gost)|^[lu]$")
 _NAMED = re.compile(r"(?<![a-z])(pt|cu|ni|ntc)[ _-]?(\d+k?)")
 _WIRES = re.compile(r"(?<![\d.])([234])[ -]?(?:w\b|wire|leiter|draht|fils|hilos|fili|线|線)")
 _UNSCANNABLE = (
@@ -43,6 +53,7 @@ class Meaning:
 
     keys: dict[str, Any] = field(default_factory=dict)
     doubt: str = ""
+    question: str = ""  # what a list's author must settle, as no guess is safe
 
 
 def fold(text: str) -> str:
@@ -59,6 +70,10 @@ def read_sensor(text: str) -> Meaning | None:
     named = _NAMED.search(words)
     if name := built_in_name(words) or (named and built_in_name(named[1] + named[2])):
         return Meaning({"sensor": name, **keys})
+    if meaning := _from_alloys(words):
+        return meaning
+    if _DIN_TYPE.search(words):
+        return Meaning()
     if named:
         return None
     if re.search(_UNSCANNABLE, words):
@@ -76,6 +91,26 @@ def read_sensor(text: str) -> Meaning | None:
     if re.search(f"{_THERMOCOUPLE}|{_TEMPERATURE}", words):
         return Meaning({"sensor": "K"}, "CHECK the sensor: the file does not say which it is")
     return None
+
+
+def _from_alloys(words: str) -> Meaning | None:
+    spaced = re.sub(r"\W+", " ", words)
+    types = next((t for pair, t in _ALLOYS.items() if re.search(rf"\b(?:{pair})\b", spaced)), "")
+    if not types:
+        return None
+    letters = {letter.upper() for letter in _LONE_LETTER.findall(words)} or set(types)
+    if letters == {types[0]}:
+        return Meaning({"sensor": types[0]})
+    if letters == {types[1:]}:
+        return Meaning()
+    if len(types) > 1:
+        question = (
+            f"may be type {types[0]} (IEC 60584) or type {types[1]} (DIN 43710), whose curves "
+            f"differ: which is it? Write {types[0]} or {types[1]}"
+        )
+    else:
+        question = f"has the alloys of type {types}, and another letter: write one of them"
+    return Meaning({"sensor": types[0]}, f"CHECK: it {question}", question)
 
 
 def plain_unit(text: str) -> str:

@@ -84,3 +84,52 @@ def test_an_existing_config_is_kept_and_what_it_lacks_is_printed(desk):
     printed = desk.run("import", "more.csv", "-c", desk.path)
     assert printed.out == 'b = { input = 102, sensor = "J" }\n'
     assert desk.path.read_text() == before
+
+
+def test_every_fault_is_reported_at_once(desk):
+    message = desk.refusal("name,input,sensor,gain\na,1,Q7,x\nb,102,K,\nc,102,K,\nd,,K,\n")
+    assert "5 problems" in message
+    for fault in ("2: input 1 has", '2: the sensor "Q7"', "2: gain", "4: input", "5: has no input"):
+        assert f"line {fault}" in message
+
+
+def test_what_is_missing_is_named(desk):
+    assert 'no column of inputs: add one, "input"' in desk.refusal("name,sensor\na,K\n")
+    assert "a: left out: lead_input: is required" in desk.take(
+        "name,input,sensor\na,101,Pt100 3-wire\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "letter"),
+    [
+        ("NiCr-Ni", "K"),
+        ("Thermoelement NiCr/NiAl", "K"),
+        ("NiCr-CuNi", "E"),
+        ("NiCrSi-NiSi", "N"),
+        ("Fe-CuNi (J)", "J"),
+        ("Cu-CuNi Typ T", "T"),
+    ],
+)
+def test_alloys_name_a_type(desk, words, letter):
+    desk.take(f"name,input,sensor\na,101,{words}\n")
+    assert channels(desk)["a"][1] == letter
+
+
+@pytest.mark.parametrize(
+    ("words", "question"),
+    [
+        ("Fe-CuNi", "type J (IEC 60584) or type L (DIN 43710)"),
+        ("Thermoelement Fe-Konst", "Write J or L"),
+        ("Cu-CuNi", "Write T or U"),
+        ("NiCr-Ni Typ J", "alloys of type K"),
+    ],
+)
+def test_ambiguous_alloys_are_asked_about(desk, words, question):
+    assert question in desk.refusal(f"name,input,sensor\na,101,{words}\n")
+
+
+@pytest.mark.parametrize("words", ["L", "Fe-CuNi Typ L", "Thermoelement Typ L"])
+def test_din_type_l_is_not_taken_for_another(desk, words):
+    assert "a: left out" in desk.take(f"name,input,sensor\na,101,{words}\nb,102,K\n")
+    assert list(channels(desk)) == ["b"]

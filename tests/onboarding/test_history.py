@@ -116,3 +116,19 @@ def test_the_daemon_neither_publishes_history_nor_sees_a_gap_after_it(
     assert first["seq"] == 6
     assert all(gap["from"] > "2025" for gap in site.events("gap"))
     assert "stop it" in daqd(*command, status=1).err
+
+
+def test_the_summary_is_in_the_logger_s_zone(desk):
+    messages = desk.take(log(1, 2), tz="Europe/Berlin")
+    assert "2024-04-19 00:00:01+02:00 to 2024-04-19 00:00:02+02:00" in messages
+
+
+def test_a_period_that_cannot_be_kept_is_told(desk):
+    titles = ",".join(f"{n} (C)" for n in range(101, 121))
+    rows = "".join(f"2024-04-19 10:00:0{n}{',20.5' * 20}\n" for n in range(3))
+    assert "not the file's 1 s" in desk.take(f"Time,{titles}\n{rows}")
+    assert desk.config.scans["main"].period_s > 1
+
+
+def test_plain_titles_get_a_remedy(desk):
+    assert '"101 <top> (C)"' in desk.refusal("Time,top,low\n2024-04-19 10:00:00,1,2\n")
