@@ -18,8 +18,11 @@ _SPELLINGS = {"ohm": "Ω", "kohm": "kΩ", "uV": "\N{GREEK SMALL LETTER MU}V"}
 
 
 def discovery(config: Config) -> dict[str, bytes]:
-    """The retained messages, by whole topic."""
-    if not (prefix := config.mqtt.home_assistant):
+    """The retained messages, by whole topic.
+
+    A simulation has none: however it ended, its device would outlast it in Home Assistant.
+    """
+    if config.simulated or not (prefix := config.mqtt.home_assistant):
         return {}
     prefix = "homeassistant" if prefix is True else prefix
     root, release = f"daqd/{config.site}", version("daqd")

@@ -117,3 +117,11 @@ def test_what_is_removed_leaves_the_broker_by_reload_or_restart(rig, mosquitto, 
     late = subscribe(mosquitto.port, "#")
     wait_for(lambda: late.raw("meta"))
     assert late.raw("/config") == []
+
+
+def test_a_simulation_is_not_announced(site, mosquitto, subscribe):
+    client = subscribe(mosquitto.port, "#")
+    site.write(f'[mqtt]\nurl = "{mosquitto.url}"\n{ON}\n{OVEN}').start("--sim", wait=False)
+    wait_payload(client, "instrument/rack", b"online")
+    assert site.stop() == 0
+    assert client.raw("/config") == []
