@@ -1,7 +1,8 @@
 """Times as users type them."""
 
+import re
 import time
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from daqd.errors import UsageError
@@ -9,16 +10,21 @@ from daqd.store.reader import EARLIEST_US, LATEST_US
 from daqd.times import to_us
 from daqd_drivers.options import parse_duration
 
+_OFFSET = re.compile(r"(?i:UTC|GMT)?([-+])(1[0-4]|0?\d)(?::?([0-5]\d))?")
+
 
 def parse_zone(name: str | None) -> tzinfo | None:
     """None stands for the PC's own zone."""
     if name is None or name == "local":
         return None
+    if found := _OFFSET.fullmatch(name):
+        offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+        return timezone(-offset if found[1] == "-" else offset)
     try:
         return ZoneInfo("UTC" if name.upper() in ("UTC", "Z") else name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise UsageError(
-            f'"{name}" is not a time zone: give one such as Europe/Berlin, UTC or local'
+            f'"{name}" is not a time zone: give one such as Europe/Berlin, +01:00, UTC or local'
         ) from None
 
 

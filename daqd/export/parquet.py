@@ -53,7 +53,7 @@ def write_parquet(table: Table, zone: Zone | None, file: BinaryIO) -> Iterator[N
 def _schema(table: Table, zone: Zone | None) -> Any:
     import pyarrow as pa
 
-    fields = [pa.field("time", pa.timestamp("us", zone.name if zone and zone.tz else "UTC"))]
+    fields = [pa.field("time", pa.timestamp("us", (zone and zone.tz) or "UTC"))]
     units = table.units
     for group in table.groups:
         kind = pa.from_numpy_dtype(group.dtype)

@@ -1,7 +1,11 @@
 """Whole arrays of times in a time zone, and as text."""
 
+import os
+import time
 from dataclasses import dataclass
 from datetime import timedelta, tzinfo
+from pathlib import Path
+from zoneinfo import available_timezones
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,13 +21,21 @@ class Zone:
 
     @property
     def name(self) -> str:
-        return str(self.tz or "local")
+        return str(self.tz) if self.tz else _local_name()
 
     def offsets_us(self, times_us: NDArray[np.int64]) -> NDArray[np.int64]:
         quarters, which = np.unique(times_us // _QUARTER_HOUR_US, return_inverse=True)
         moments = (to_datetime(n * _QUARTER_HOUR_US).astimezone(self.tz) for n in quarters.tolist())
         offsets_s = [(moment.utcoffset() or timedelta()).total_seconds() for moment in moments]
         return (np.array(offsets_s, np.int64) * 1_000_000)[which]
+
+
+def _local_name() -> str:
+    """Such as Europe/Berlin; or CET/CEST, where the PC has the zone's rules but not its name."""
+    setting = os.environ.get("TZ", "/etc/localtime").removeprefix(":")
+    if setting.startswith("/"):
+        setting = str(Path(setting).resolve()).rpartition("/zoneinfo/")[2]
+    return setting if setting in available_timezones() else "/".join(dict.fromkeys(time.tzname))
 
 
 def iso_times(times_us: NDArray[np.int64], zone: Zone | None) -> NDArray[np.bytes_]:

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import os
 import sys
 
 import numpy as np
@@ -83,6 +84,31 @@ def test_excel_gets_a_mark_units_and_a_time_that_it_parses(lab):
     german = lab.export("--excel", "--decimal-comma", "--tz", "Europe/Berlin", "--quality")
     assert german.lines[0].startswith("\ufefftime (Europe/Berlin);seq;top (°C);")
     assert german.lines[-1] == "2026-12-01 13:01:00,250;4;1,5;;good;"
+
+
+@pytest.mark.parametrize(
+    ("zone", "title", "time"),
+    [("+01:00", "UTC+01:00", "13:00:00"), ("UTC-3:30", "UTC-03:30", "08:30:00")],
+)
+def test_a_zone_may_be_a_fixed_offset(lab, zone, title, time):
+    lines = lab.export(f"--tz={zone}", "--excel", "--from", f"2026-12-01 {time}").lines
+    assert lines[0].startswith(f"\ufefftime ({title}),")
+    assert lines[1].startswith(f"2026-12-01 {time},1,")
+    assert "not a time zone" in lab.refusal("--tz=+25:00")
+    parquet = pytest.importorskip("pyarrow.parquet")
+    lab.export(f"--tz={zone}", "-o", file := lab.directory / "run.parquet")
+    assert f"{parquet.read_table(file)['time'][0].as_py():%H:%M:%S}" == time
+
+
+@pytest.mark.parametrize(
+    ("setting", "title"),
+    [(":Europe/Berlin", "Europe/Berlin"), ("CET-1CEST,M3.5.0,M10.5.0/3", "CET/CEST")],
+)
+def test_the_local_zone_is_named(lab, site, setting, title):
+    options = "-c", lab.config, "--excel", "--tz", "local"
+    lines = site.run("export", *options, env={**os.environ, "TZ": setting}).stdout.splitlines()
+    assert lines[0].startswith(f"\ufefftime ({title}),")
+    assert lines[1].startswith("2026-12-01 13:00:00,")
 
 
 def test_decimal_commas_leave_an_iso_time_alone(lab):

@@ -23,7 +23,7 @@ def command(
         typer.Option(
             "--tz",
             metavar="ZONE",
-            help="Read and write times in this zone, such as Europe/Berlin or local. "
+            help="Read and write times in this zone, such as Europe/Berlin, +01:00 or local. "
             "Default: read in the PC's, write in UTC.",
         ),
     ] = None,
