@@ -12,6 +12,7 @@ from typing import Annotated
 
 import typer
 
+from daqd.cli.completion import offer_values
 from daqd.errors import DaqdError
 
 _COMMANDS_PACKAGE = "daqd.cli.commands"
@@ -43,6 +44,7 @@ def build_app() -> typer.Typer:
         module = importlib.import_module(f"{_COMMANDS_PACKAGE}.{found.name}")
         settings = getattr(module, "CONTEXT_SETTINGS", None)
         parser = getattr(module, "COMMAND_CLASS", None)
+        offer_values(module.command)
         app.command(found.name.rstrip("_"), cls=parser, context_settings=settings)(module.command)
     return app
 
