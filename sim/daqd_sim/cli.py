@@ -23,10 +23,11 @@ from daqd_sim.simulator import Simulator, StartError
 _DESCRIPTION = """Simulates the instruments of a bench file. Prints their VISA resources as one line
 of JSON, and serves until it is stopped. Each line on standard input is a JSON merge patch of the
 bench, and is answered by one line of state."""
+_EXAMPLE = "Example: daqd-sim configs/bench.toml"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="daqd-sim", description=_DESCRIPTION)
+    parser = argparse.ArgumentParser(prog="daqd-sim", description=_DESCRIPTION, epilog=_EXAMPLE)
     parser.add_argument("bench", type=Path, metavar="BENCH", help="a .toml or .json file")
     parser.add_argument("--exit-on-eof", action="store_true", help="stop when standard input ends")
     options = parser.parse_args(arguments)

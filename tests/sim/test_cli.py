@@ -101,3 +101,10 @@ def test_a_taken_port_or_path_exits_1(tmp_path, capsys, cleanup):
         assert main([str(path)]) == 1
         assert capsys.readouterr().err == f"daqd-sim: rack: cannot open {message}\n"
         assert keys in path.read_text()
+
+
+def test_the_help_has_an_example_whose_bench_exists(capsys):
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    bench = capsys.readouterr().out.partition("Example: daqd-sim ")[2].strip()
+    assert (Path(__file__).parents[2] / bench).is_file()
