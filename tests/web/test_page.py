@@ -146,6 +146,33 @@ def test_plotting_zooming_and_downloading(lab, page):
     assert "door" not in traces(page)
 
 
+def test_large_resizes_the_plot_and_its_text(lab, page):
+    lab.log(NOW - np.arange(20, 0, -1) * PERIOD, np.arange(20)[:, None])
+    lab.show([20, 20, 20])
+    page.set_viewport_size({"width": 1400, "height": 1000})
+    page.goto(f"{lab.url}#channels=top")
+
+    def sizes():
+        traces(page)
+        drawn = page.locator("#plot .main-svg").first.bounding_box()
+        assert drawn["width"] == pytest.approx(page.locator("#plot").bounding_box()["width"], abs=1)
+        return drawn["width"], page.locator(".xtick text").first.bounding_box()["height"]
+
+    expect(page.locator("#caption")).to_contain_text("Every scan")
+    small = sizes()
+    page.click("#large")
+    width, text_height = sizes()
+    assert width > small[0] + 300 and text_height > 1.4 * small[1]
+    page.click("#large")
+    assert sizes() == small
+    page.click("#earlier")  # a range of the past is not drawn again by itself
+    expect(page.locator("#plot")).to_have_attribute("aria-busy", "false")
+    page.set_viewport_size({"width": 1200, "height": 1000})
+    expect(page.locator("#plot .main-svg").first).to_have_attribute(
+        "width", f"{small[0] - 200:.0f}"
+    )
+
+
 def test_a_frozen_or_killed_daemon_is_never_shown_as_live(site, page):
     port = free_port()
     head = f'web.listen = {port}\nmqtt.listen = {free_port()}\nstore.warn_free = "1 MB"\n'
@@ -162,3 +189,4 @@ def test_a_frozen_or_killed_daemon_is_never_shown_as_live(site, page):
         expect(banner).to_contain_text("No contact with daqd")
         assert (word.text_content(), page.title()) == ("stale", "Not live · lab1-sim")
         expect(page.locator("#health")).to_contain_text("instrument rackwas ok")
+        expect(page.locator("#health")).to_contain_text("storewas okdaqd-sim.db")

@@ -5,7 +5,9 @@ import { counted, offsetMs, symbol } from "./format.js";
 
 const STRIP_PX = 22;
 const BETWEEN_PX = 18;
+const LINE_PX = 1.6;
 const MARGIN = { l: 62, r: 10, t: 4, b: 42 };
+const LARGE = 1.7;
 const FEW_POINTS = 120;
 const FEW_NOTES = 12; // lines for more would hide the curves
 const LOOP_PANE = Symbol("loop");
@@ -50,7 +52,7 @@ function curve(label, unit, x, y, style) {
   return {
     x, y, name: plain(label), meta: [plain(label), plain(unit)],
     mode: dots ? "lines+markers" : "lines",
-    line: { ...style, width: 1.6, simplify: false },
+    line: { ...style, simplify: false },
     marker: { color: style.color, size: dots || 0, opacity: 1, line: { width: 0 } },
     hovertemplate: "%{meta[0]}  %{y:.7~g} %{meta[1]}<br>%{x|%Y-%m-%d %H:%M:%S.%L}<extra></extra>",
   };
@@ -118,21 +120,23 @@ function panesOf(answers, styles, axis) {
   return panes.size ? panes : new Map([["", [{ x: [], y: [] }]]]);
 }
 
-export function makeFigure(answers, range, styles) {
+export function makeFigure(answers, range, styles, large) {
+  const scale = large ? LARGE : 1;
   const axis = new Axis(range);
   const panes = panesOf(answers, styles, axis);
   const [events, gaps] = ["events", "gaps"].map((key) => answers.flatMap((answer) => answer[key]));
   const notes = events.filter((event) => event.kind === "note");
   const firstPx = Math.min(Math.max(innerHeight * (panes.size > 1 ? 0.38 : 0.45), 230), 480);
-  const otherPx = 120;
+  const otherPx = 120 * scale;
+  const margin = { ...MARGIN, l: MARGIN.l * scale, b: MARGIN.b * scale };
   const innerPx = STRIP_PX + firstPx + (panes.size - 1) * (otherPx + BETWEEN_PX);
   const ruled = { gridcolor: colour("grid"), linecolor: colour("line"), zeroline: false, showline: true };
   const unseen = { visible: false, fixedrange: true };
   const below = 1 - STRIP_PX / innerPx;
   const layout = {
-    height: innerPx + MARGIN.t + MARGIN.b, margin: { ...MARGIN }, showlegend: false, hovermode: "closest",
+    height: innerPx + margin.t + margin.b, margin, showlegend: false, hovermode: "closest",
     paper_bgcolor: "transparent", plot_bgcolor: "transparent",
-    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: colour("quiet") },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12 * scale, color: colour("quiet") },
     hoverlabel: { bgcolor: colour("panel"), bordercolor: colour("quiet"), font: { color: colour("text") }, align: "left" },
     // On a touch screen a drag must scroll the page; the buttons zoom.
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
@@ -152,7 +156,7 @@ export function makeFigure(answers, range, styles) {
       ...ruled, domain: [bottomPx / innerPx, topPx / innerPx], fixedrange: true, automargin: true, exponentformat: "e",
       title: { text: unit === LOOP_PANE ? "loop Ω" : plain(symbol(unit)) || " ", standoff: 8 },
     };
-    data.push(...traces.map((trace) => ({ ...trace, yaxis: `y${i + 3}` })));
+    data.push(...traces.map((trace) => ({ ...trace, line: { ...trace.line, width: LINE_PX * scale }, yaxis: `y${i + 3}` })));
     topPx = bottomPx - BETWEEN_PX;
   });
   return { data, layout, axis };

@@ -12,6 +12,9 @@ function row(name, tone, word, detail) {
 
 const since = (time) => `since ${stamp(Date.parse(time))}`;
 
+// A sound store's message is its path, whose folders say nothing to a viewer.
+const brief = (part, message) => (part === "store" ? message.split("/").at(-1) : message);
+
 function rank(part) {
   const at = ORDER.indexOf(part.split("/")[0]);
   return at < 0 ? ORDER.length : at;
@@ -55,5 +58,5 @@ export function show(status, lost, overdue) {
   const parts = Object.entries(status.health);
   parts.sort(([a, one], [b, other]) => one.ok - other.ok || rank(a) - rank(b) || a.localeCompare(b, "en", { numeric: true }));
   fill($("health"), parts.map(([part, { ok, message, since: time }]) =>
-    row(part.replace("/", " "), ...state(ok, "ok", "fault"), ok ? message : `${message} · ${since(time)}`)));
+    row(part.replace("/", " "), ...state(ok, "ok", "fault"), ok ? brief(part, message) : `${message} · ${since(time)}`)));
 }

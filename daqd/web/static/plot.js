@@ -12,7 +12,7 @@ const FIRST_CHANNELS = 4;
 const SHORTEST_MS = 5;
 const RETRY_MS = 5000;
 const GIVE_UP_MS = 60e3; // on a request that is never answered
-const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, responsive: true, showAxisRangeEntryBoxes: false };
+const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false, showAxisRangeEntryBoxes: false };
 
 let scans = null;
 let stored = new Map();
@@ -169,18 +169,27 @@ function loadPlotly() {
 }
 
 async function draw(answers, shown) {
-  const figure = makeFigure(answers, shown, styles());
+  const figure = makeFigure(answers, shown, styles(), view.large);
   const first = !axis;
   axis = figure.axis;
   $("plot").style.height = `${figure.layout.height}px`;
-  await Plotly.react($("plot"), figure.data, figure.layout, CONFIG);
-  if (first) $("plot").on("plotly_relayout", onDrag);
+  await Plotly.react($("plot"), figure.data, { ...figure.layout, width: $("plot").clientWidth }, CONFIG);
+  if (first) {
+    $("plot").on("plotly_relayout", onDrag);
+    new ResizeObserver(fit).observe($("plot"));
+  }
 
   const thinned = answers.some((answer) => answer.scans.some((scan) => scan.thinned));
   const detail = thinned ? `Lowest and highest of each ${duration(answers[0].step_us / 1e6)}` : "Every scan";
   set($("caption"), "textContent", `${detail} · ${zone(axis.offset)}`);
   if (!$("range").contains(document.activeElement)) [$("from").value, $("to").value] = shown.map(local);
   offerDownloads(answers, shown);
+}
+
+// plotly would follow only the window's width, but Large and a scroll bar change the box's too.
+function fit() {
+  const width = $("plot").clientWidth;
+  if (width && width !== $("plot").layout.width) Plotly.relayout($("plot"), { width });
 }
 
 function offerDownloads(answers, [from, to]) {
