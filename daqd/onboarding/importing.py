@@ -117,7 +117,7 @@ def _import_log(
     say(f"Columns, and their channels on {instrument}:")
     for line in (*mapping_lines(config, targets), *log.notes):
         say(line)
-    faults = []
+    faults: list[str] = []
     if not draft and not hints.force:
         for run in log.runs:
             faults += against_instrument(run.header, config.instruments[instrument])

@@ -14,6 +14,7 @@ from daqd.onboarding.titles import (
     RETITLE,
     Titles,
     could_be_titles,
+    heads_readings,
     names_a_time,
     read_titles,
     with_units,
@@ -57,6 +58,8 @@ def is_export(sheet: Sheet) -> bool:
     """Whether there are times near the top, or titles with inputs and nothing but numbers below."""
     titled = False
     for row in islice(sheet.rows(), _HEADER_ROWS):
+        if heads_readings(row):
+            return True
         if _is_data(row) and not is_setup(row):
             elapsed = [cell for cell in row.cells if parse_elapsed_us(cell) is not None]
             words = sum(bool(cell) and not is_number(cell) for cell in row.cells)

@@ -62,6 +62,18 @@ def names_a_time(titles: Row) -> bool:
     return any(_TIME.search(fold(title)) for title in titles.cells[:3])
 
 
+def heads_readings(row: Row) -> bool:
+    """Titles that are surely an export's, in any order: a time, a scan, and inputs with units."""
+    columns = {at: c for at, title in enumerate(row.cells) if (c := _column(at, title))}
+    others = [fold(title) for at, title in enumerate(row.cells) if title and at not in columns]
+    return (
+        any(read_unit(column.unit) for column in columns.values())
+        and not any(map(is_number, row.cells))
+        and any(map(_TIME.search, others))
+        and all(_TIME.search(title) or _SCAN.match(title) for title in others)
+    )
+
+
 def with_units(titles: Row, under: Row) -> Row | None:
     """Both rows as one, if the lower one holds the units."""
     units = [cell.strip("()[]-") for cell in under.cells]

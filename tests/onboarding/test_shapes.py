@@ -73,7 +73,7 @@ def test_a_cell_that_is_cut_short_is_no_value(desk, end, last):
         (PLAIN.replace("4/19/2024 14:37:47", "19/4/2024 14:37:47"), "another order"),
         (PLAIN.replace("102 (C)", "101 (F)"), "two columns are for input 101"),
         (PLAIN.partition("\n")[2], "no titles"),
-        (PLAIN.partition("\n")[0], "nor an export with readings"),
+        (PLAIN.partition("\n")[0], "has no complete row of readings"),
         ("Time (s),101 (C)\n0,1.5\n10,2.5\n", "--start"),
         (PLAIN + "Scan,Time,top,low\n1,4/20/2024 9:00:00,1,2\n", "titles name no inputs"),
         (PLAIN.replace(",", ";") + PLAIN, "another separator"),
@@ -115,3 +115,12 @@ def test_a_file_with_nothing_to_scan_still_gets_a_config(desk):
     desk.take("Scan,Time,121 (ADC)\n1,2024-04-19T14:37:37+02:00,0.004\n", tz=None)
     assert desk.rows() == [{"time": "2024-04-19T12:37:37", "ch121": 0.004}]
     assert list(desk.config.channels) == ["spare101"]
+
+
+def test_the_time_may_be_the_last_column(desk):
+    desk.take(
+        "104 (C),103 (C),102 (C),101 (C),Time,Scan\n"
+        "4.5,3.5,2.5,1.5,2024-04-19 10:00:00,1\n8.5,7.5,6.5,5.5,2024-04-19 10:00:10,2\n"
+    )
+    assert desk.column("time") == ["2024-04-19T10:00:00", "2024-04-19T10:00:10"]
+    assert (desk.column("ch101"), desk.column("ch104")) == ([1.5, 5.5], [4.5, 8.5])
