@@ -15,6 +15,7 @@ from daqd_drivers.options import LinkOptions
 
 TIMEOUT_S = 3.0
 _OPEN_S = 6.0
+_LONGEST_SLICE_S = 3 * SLICE_S
 _IDENTITY = re.compile(rb"[A-Za-z]{2}[ -+\--~]*,[ -+\--~]+,[ -+\--~]*,[ -~]*\Z")
 _TEXT = re.compile(rb"[ -~]*")
 _BLOCK_HEADER = re.compile(rb"#([1-9])([0-9]*)")
@@ -141,11 +142,15 @@ class Link:
             raise
 
     def _deadline(self, timeout_s: float, what: str, hint: str = "") -> Tick:
-        deadline = time.monotonic() + timeout_s
+        left_s, looked_s = timeout_s, time.monotonic()
 
         def tick() -> None:
+            nonlocal left_s, looked_s
             self._let_host_in()
-            if time.monotonic() > deadline:
+            now_s = time.monotonic()
+            # While this process stood still, it could not have heard an answer.
+            left_s, looked_s = left_s - min(now_s - looked_s, _LONGEST_SLICE_S), now_s
+            if left_s < 0:
                 got = f" (only {_excerpt(self._received)})" if self._received else ""
                 raise LinkError(f"{self._options.resource} did not answer {what}{got}{hint}")
 

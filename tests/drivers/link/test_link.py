@@ -234,3 +234,23 @@ def test_a_missing_library_is_named(resource, modules, advice):
         pytest.skip("the library is installed, and might reach a real instrument")
     with pytest.raises(LinkError, match=f"cannot open {resource}: .*{advice}"):
         open_link(LinkOptions(resource=resource), Host())
+
+
+def test_time_in_which_the_host_stood_still_is_not_held_against_the_peer(peer, monkeypatch):
+    frozen, host, clock = threading.Event(), Host(), time.monotonic
+    asked, looks = threading.Event(), []
+
+    def answer_after_the_freeze(connection):
+        asked.set()
+        frozen.wait(30)
+        connection.sendall(b"+1\n")
+
+    def look(seconds):
+        if asked.is_set():
+            looks.append(seconds)
+        if len(looks) > 1:
+            frozen.set()
+
+    host.pause = look
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + 60 * bool(looks))
+    assert peer({"*OPC?": answer_after_the_freeze}, host).query("*OPC?") == "+1"
