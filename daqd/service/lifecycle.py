@@ -20,7 +20,7 @@ def record_start(config: Config, store: Store, reporter: Reporter) -> Reason:
     """Returns the reason for the slots that were missed since the last run."""
     cause, how = "stop", "was stopped"
     if store.file.ended_unstored:
-        cause, how = "store", "was stopped while its store could not be written"
+        cause, how = "store", "ended while its store could not be written"
     elif store.recall(_RUNNING):
         cause, how = "crash", "did not stop cleanly: it crashed or was killed, or the power failed"
     store.remember(_RUNNING, True)

@@ -269,9 +269,12 @@ class StoreFile:
             return min(now_us, self._newest_us + round(up_s * 1e6))
         return now_us
 
-    def close(self, all_stored: bool) -> None:
-        if not all_stored:  # the store cannot say so itself
+    def note_unstored(self) -> None:
+        """For the next start, should this run end now: the store cannot say so itself."""
+        if not self._lock.note.get("unstored"):
             self._lock.write_note(unstored=True)
+
+    def close(self) -> None:
         self._note.settle(dict(self.positions))
         if self._archive:
             with contextlib.suppress(sqlite3.Error):

@@ -142,7 +142,7 @@ class Store:
                 if not retrying:  # one small commit may fit a disk that the backlog will not
                     self._recover()
                 self._closing.wait(began_s + _SHORTEST_COMMIT_S - time.monotonic())
-        self.file.close(self._all_stored)
+        self.file.close()
 
     def _maintain(self) -> None:
         for event in self.file.maintain():
@@ -191,6 +191,8 @@ class Store:
 
     def _fail(self, error: Exception) -> None:
         self.failing = True
+        if not (self._batch.empty and self._pending.batch.empty):
+            self.file.note_unstored()
         hint = " (by another program, such as an SQL client)" if "locked" in str(error) else ""
         message = (
             f"{self.file.settings.path} cannot be written: {error}{hint}. "

@@ -101,6 +101,22 @@ def test_a_locked_store_loses_nothing_even_at_the_start(make_lab):
     assert len(lab.site.events("store")) == 2
 
 
+def test_a_run_that_is_killed_before_it_could_store_anything_is_no_clean_stop(make_lab):
+    lab = make_lab(rack()).start()
+    lab.wait_rows()
+    lab.stop()
+    with contextlib.closing(sqlite3.connect(lab.site.store, isolation_level=None)) as client:
+        client.execute("BEGIN IMMEDIATE")
+        lab.site.start()
+        lab.wait_health(False, "store")
+        wait_live(lab)
+        lab.site.stop(signal.SIGKILL)
+    lab.start().wait_rows()
+    lab.stop()
+    assert [event["clean"] for event in lab.site.events("start")] == [True, False]
+    assert lab.audit()["rack"].causes - {"late"} == {"store"}
+
+
 def test_a_step_of_the_clock_is_an_event_and_a_suspend_is_a_gap(make_lab):
     clock = SteppedClock()
     lab = make_lab(rack()).start(clock)
