@@ -8,6 +8,7 @@ from pydantic import Field, SecretStr, model_validator
 from daqd.config.kinds import check_kinds
 from daqd.config.values import (
     Address,
+    Credential,
     File,
     InputList,
     Listen,
@@ -15,6 +16,7 @@ from daqd.config.values import (
     Names,
     Number,
     Reference,
+    SecretFile,
     Size,
     Url,
 )
@@ -55,8 +57,8 @@ class MqttTable(Table):
     listen: Listen = Field(Address("127.0.0.1", 1883), description="For the embedded broker.")
     username: str | None = None
     password: SecretStr | None = None
-    password_file: File | None = None
-    password_credential: Name | None = Field(None, description="Named in LoadCredential=.")
+    password_file: SecretFile | None = None
+    password_credential: Credential | None = Field(None, description="Named in LoadCredential=.")
     ca_file: File | None = Field(None, description="A private CA, for mqtts.")
     cert_file: File | None = Field(None, description="A client certificate, for mqtts.")
     key_file: File | None = None
@@ -91,8 +93,8 @@ class WebTable(Table):
 
 class NotifyTable(Table):
     urls: list[SecretStr] = Field([], description="Apprise URLs. Each holds a secret.")
-    urls_file: File | None = Field(None, description="A file of such URLs, one a line.")
-    urls_credential: Name | None = Field(None, description="That file, from LoadCredential=.")
+    urls_file: SecretFile | None = Field(None, description="A file of such URLs, one a line.")
+    urls_credential: Credential | None = Field(None, description="That file, from LoadCredential=.")
     kinds: Names = Field(
         ("alarm", "disconnect", "connect", "store", "disk"), description="Event kinds to send."
     )

@@ -7,7 +7,14 @@ from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import unquote, urlsplit
 
-from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+)
 
 _NAME = re.compile(r"\w[\w.-]{0,63}")
 _BYTES_PER = {"tb": 10**12, "gb": 10**9, "mb": 10**6, "kb": 10**3, "b": 1}
@@ -25,6 +32,18 @@ def check_name(name: str) -> str:
             f'such as "{mended}"'
         )
     return name
+
+
+def _check_credential(name: str) -> str:
+    if not _NAME.fullmatch(name):  # not shown: it may be the secret itself
+        raise ValueError("must be the name that LoadCredential= gives, not what the file holds")
+    return name
+
+
+def _refuse_url(path: object) -> object:
+    if "://" in str(path):
+        raise ValueError("must name a file, and not be a URL itself")
+    return path
 
 
 def parse_size(text: object) -> int:
@@ -139,6 +158,8 @@ Names = Annotated[
 Number = Annotated[float, Field(strict=True)]
 Size = Annotated[int, PlainValidator(parse_size), _TEXT]
 File = Annotated[Path, AfterValidator(_beside_config)]
+SecretFile = Annotated[File, BeforeValidator(_refuse_url)]
+Credential = Annotated[str, AfterValidator(_check_credential)]
 Listen = Annotated[
     Address, PlainValidator(_parse_address), WithJsonSchema({"type": ["string", "integer"]})
 ]

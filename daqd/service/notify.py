@@ -6,7 +6,6 @@ Each destination has a thread and a digest of its own, so one that hangs delays 
 import asyncio
 import collections
 import contextlib
-import os
 import threading
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -198,8 +197,6 @@ def check_urls(table: NotifyTable) -> list[str]:
 
     Returns warnings, of the files that the service may be able to read though this user is not.
     """
-    if (file := table.urls_file) and ":/" in str(file) and not os.access(file, os.F_OK):
-        raise UsageError("notify.urls_file must name a file: a URL goes in notify.urls")
     sources: dict[str, tuple[type[OSError], ...]] = {
         "urls": (),
         "urls_file": (PermissionError,),
