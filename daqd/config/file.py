@@ -35,6 +35,18 @@ def find_config(given: Path | None) -> Path:
     )
 
 
+def read_table(path: Path, name: str) -> Any:
+    """One top-level table, even while a mistake elsewhere in the file is being mended."""
+    try:
+        return read_toml(path).get(name, {})
+    except UsageError:
+        with contextlib.suppress(OSError, ValueError):
+            sections = re.split(r"(?m)^(?=[ \t]*\[)", decode(path.read_bytes()))
+            own = re.compile(rf"(?m)^[ \t\[\"']*{name}\b")
+            return tomllib.loads("".join(filter(own.search, sections))).get(name, {})
+        raise
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     try:
         data = path.read_bytes()

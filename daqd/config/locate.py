@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from daqd.config.file import find_config, read_toml
+from daqd.config.file import find_config, read_table
 from daqd.config.problems import ConfigError
 from daqd.config.tables import StoreTable
 from daqd.config.validation import Checker
@@ -37,7 +37,7 @@ def _default_directory(config_dir: Path) -> Path:
 def locate_store(given: Path | None, simulated: bool = False) -> Path:
     path = find_config(given)
     checker = Checker(path)
-    table = read_store_table(checker, read_toml(path).get("store", {}), simulated)
+    table = read_store_table(checker, read_table(path, "store"), simulated)
     if table is None or checker.problems:
         raise ConfigError(path, checker.problems)
     return table.path

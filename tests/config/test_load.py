@@ -201,6 +201,25 @@ def test_the_store_is_found_beside_the_config_or_in_the_state_directory(tmp_path
     assert locate_store(None) == tmp_path / "data" / "lab1.db"
 
 
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ('site = "a"\n[[[', "daqd.db"),
+        ('[mqtt]\nurl = oops\n [store]\npath = "b.db"\n[scans.x\n', "b.db"),
+        ('store.path = "c.db"\n[scans.x]\nevery = 10 s', "c.db"),
+        ('[store\npath = "d.db"', None),
+        ("[store]\npath = e.db", None),
+    ],
+)
+def test_the_store_is_found_in_a_broken_file_but_never_guessed(tmp_path, text, name):
+    (path := tmp_path / "daqd.toml").write_text(text)
+    if name:
+        assert locate_store(path) == tmp_path / name
+    else:
+        with pytest.raises(UsageError, match="not valid TOML"):
+            locate_store(path)
+
+
 def test_changes_name_the_key_with_both_values():
     old, new = config_of(GOOD).document, config_of(GOOD.replace('"K"', '"J"')).document
     assert list(changes(old, new)) == [
