@@ -6,7 +6,8 @@ from typing import Any
 from daqd.acquisition.context import Context
 from daqd.acquisition.ledger import Reason
 from daqd.acquisition.worker import Worker
-from daqd.config.model import Config
+from daqd.config.model import Config, InstrumentConfig
+from daqd.errors import UsageError
 from daqd.processing.alarms.board import safe_outputs
 
 _RELOADED = "reload", "the config was reloaded"
@@ -27,12 +28,29 @@ def _fingerprint(config: Config, instrument: str) -> Any:
     )
 
 
+def _place(instrument: InstrumentConfig) -> Any:
+    return instrument.driver, instrument.options.resource, instrument.options.address
+
+
 class Crew:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._config: Config | None = None
         self.workers: dict[str, Worker] = {}
         context.alarms.on_output = self._wake
+
+    def require_fit(self, config: Config) -> None:
+        """Refuses a config that a connected instrument would refuse, before it stops scanning."""
+        live, problems = self._context.live, []
+        for name, new in config.instruments.items():
+            old, health = live.config.instruments.get(name), live.health.get(f"instrument/{name}")
+            if old and health and health.ok and _place(old) == _place(new):
+                plans = [scan.plan for scan in config.scans_on(name)]
+                driver = new.new_driver(self.workers[name].host)
+                found = driver.misfits(plans, live.identities[name].modules) if plans else []
+                problems += [f"{name}: {problem}" for problem in found]
+        if problems:
+            raise UsageError("; ".join(problems))
 
     def configure(self, config: Config, downtime: Reason = _RELOADED) -> None:
         """`downtime` explains the slots since each scan last ran."""

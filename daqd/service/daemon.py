@@ -100,11 +100,14 @@ class Daemon:
         manager, steady_s = self._manager, self._clock.steady_s
         end_s = steady_s() + (float("inf") if duration_s is None else duration_s)
         tick_s = min(_TICK_S, manager.watchdog_s / 4 or _TICK_S)
+        overdue: list[str] = []
         while not self._stop.is_set() and steady_s() < end_s:
             self._clock.offset_us()  # notices a step, even while no scan is due
             self._alarms.check_silence()
-            stalled = self._crew.stalled(_STALLED_S)
-            stalled += ["store"] * (time.monotonic() - self._store.progress_s > _STALLED_S)
+            before, overdue = overdue, self._crew.stalled(_STALLED_S)
+            overdue += ["store"] * (time.monotonic() - self._store.progress_s > _STALLED_S)
+            # Twice in a row: after the whole process stood still, all are overdue for a moment.
+            stalled = [name for name in overdue if name in before]
             text = f"no progress in {', '.join(stalled)}" if stalled else "all make progress"
             if self._recorder.health("workers", not stalled, text):
                 self._recorder.event("fault", "workers", text)
@@ -145,6 +148,7 @@ class Daemon:
                 new = await asyncio.to_thread(self._load)
                 if (new.site, new.store.path) != (old.site, old.store.path):
                     raise UsageError("site and [store] path change only with a restart")
+                self._crew.require_fit(new)
                 await self._outlets.configure(new)
                 outcome = lifecycle.record_config(new, self._store, self._recorder)
                 await asyncio.to_thread(self._crew.configure, new)

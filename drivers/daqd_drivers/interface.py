@@ -99,6 +99,10 @@ class Instrument(ABC, Generic[OptionsT]):
     def objections(self, plans: Sequence[Plan]) -> list[Objection]:
         """Everything that is wrong with these plans. The caller judges periods by `estimate`."""
 
+    def misfits(self, plans: Sequence[Plan], modules: Mapping[int, str]) -> list[str]:
+        """What `configure` would refuse with these modules, so that a reload can refuse first."""
+        return []
+
     @abstractmethod
     def columns(self, plan: Plan) -> tuple[Column, ...]:
         """The layout of this plan's raw blocks: its inputs in order, then any block sensors."""

@@ -30,11 +30,11 @@ def test_a_reload_touches_only_what_changed_and_a_bad_one_nothing(
 ):
     resources = simulator(BENCH).resources
 
-    def write(channel, sensor):
+    def write(channel, sensor, number="101"):
         untouched = INSTRUMENT.format(name="a", resource=resources["a"], channel="top", sensor="K")
         changed = INSTRUMENT.format(
             name="b", resource=resources["b"], channel=channel, sensor=sensor
-        )
+        ).replace("input = 101", f"input = {number}")
         site.write(f'mqtt.url = "{mosquitto.url}"\n{untouched}{changed}')
 
     write("old", "K")
@@ -44,6 +44,11 @@ def test_a_reload_touches_only_what_changed_and_a_bad_one_nothing(
 
     write("old", "JJ")
     assert "scans.b.channels.old.sensor" in site.run("reload", status=2).stderr
+    write("old", "K", "125")
+    assert "old (input 125): the 34901A" in site.run("reload", status=2).stderr
+    site.config.write_text(site.config.read_text() + "[[[")
+    assert "the old one runs on" in site.run("reload", status=2).stderr
+    assert "not valid TOML" in site.run("events").stdout
     assert "old" in site.wait_scans("b")[0]["values"]
 
     write("new", "J")

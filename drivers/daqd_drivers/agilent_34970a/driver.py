@@ -67,6 +67,9 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
     def objections(self, plans: Sequence[Plan]) -> list[Objection]:
         return objections.objections(self.options, plans)
 
+    def misfits(self, plans: Sequence[Plan], modules: Mapping[int, str]) -> list[str]:
+        return objections.misfits(self.options, plans, modules)
+
     def columns(self, plan: Plan) -> tuple[Column, ...]:
         return Layout(plan, self.options).columns
 
@@ -94,7 +97,7 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
 
     def _require_fit(self, plans: Sequence[Plan]) -> None:
         session = self._session
-        problems = objections.misfits(self.options, plans, session.modules)
+        problems = self.misfits(plans, session.modules)
         if not scpi.integer(session.ask("INST:DMM:INST?")[0]):
             problems.append("the instrument has no internal DMM, so it can only switch")
         elif not scpi.integer(session.ask("INST:DMM?")[0]):

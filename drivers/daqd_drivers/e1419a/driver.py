@@ -47,6 +47,12 @@ class E1419A(Instrument[E1419AOptions], SelfPaced):
     def objections(self, plans: Sequence[Plan]) -> list[Objection]:
         return link_objections(self.options) + objections(plans, self.options)
 
+    def misfits(self, plans: Sequence[Plan], modules: Mapping[int, str]) -> list[str]:
+        options, modules = self.options, {**modules, **self.options.plugons}
+        faults = objections(plans, options) or misfits(plans, options, modules, complete=True)
+        names = {each.number: f"{each.name}: " for each in layout.inputs_of(plans)}
+        return [names.get(fault.input or 0, "") + fault.message for fault in faults]
+
     def columns(self, plan: Plan) -> tuple[Column, ...]:
         return layout.columns(plan, self.options)
 
@@ -83,10 +89,8 @@ class E1419A(Instrument[E1419AOptions], SelfPaced):
 
     def configure(self, plans: Sequence[Plan]) -> None:
         options, modules = self.options, self._identity.modules
-        faults = objections(plans, options) or list(misfits(plans, options, modules, complete=True))
-        if faults:
-            names = {each.number: f"{each.name}: " for each in layout.inputs_of(plans)}
-            raise RefusedError("; ".join(names.get(f.input or 0, "") + f.message for f in faults))
+        if faults := self.misfits(plans, modules):
+            raise RefusedError("; ".join(faults))
         channels = layout.channels_of(plans, options)
         if not channels or (steps := layout.tick_steps(plans, options)) is None:
             raise RefusedError(f"the E1419A cannot scan {len(channels)} channels that often")
