@@ -16,6 +16,7 @@ from daqd.export.uncertain import Uncertainties
 from daqd.export.zones import iso_times
 from daqd.records import Block, Layout, Quality
 from daqd.store.reader import Reader
+from daqd.when import parse_time
 
 _VALUES_PER_RUN = 131_072  # spreads Python's overhead, and still fits a processor's cache
 
@@ -117,6 +118,26 @@ class Selection:
                 yield (
                     f"suspect values are included: {counts}. "
                     "Mark them with --quality, or leave them out with --good-only"
+                )
+        yield from self._doubts()
+
+    def _doubts(self) -> Iterator[str]:
+        """A periodic check finds a fault late, and what was stored before it never changes."""
+        if not self._spells:
+            return
+        first_us = min(first_us for _, first_us, _ in self._spells)
+        last_us = max(last_us for _, _, last_us in self._spells)
+        spans: dict[str, list[str]] = {one.name: [] for one in self.series}
+        for event in self._reader.doubts(first_us):
+            since_us = parse_time(event.details["since"])
+            if event.source in spans and since_us < last_us:
+                spans[event.source].append(self._span([since_us, event.time_us]))
+        for name, own in spans.items():
+            if own:
+                more = f", and {len(own) - 1} more times" if len(own) > 1 else ""
+                yield (
+                    f"{name} is in doubt {own[0]}{more}, even where it is marked good: "
+                    "a later check found a fault. See `daqd events`"
                 )
 
     def _notes_on(self, layout: Layout) -> Iterator[str]:

@@ -189,6 +189,17 @@ class Reader:
             for after_id, time_us, kind, source, message, details in rows:
                 yield after_id, Event(time_us, kind, source, message, _loads(details))
 
+    def doubts(self, start_us: int) -> list[Event]:
+        """The findings since then that put earlier readings in doubt, each with its `since`."""
+        rows = self._all(
+            "SELECT time_us, kind, source, message, details FROM events WHERE time_us >= :start"
+            " AND kind IN ('quality', 'loop') AND instr(details, '\"since\":') ORDER BY time_us",
+            start=start_us,
+        )
+        return [
+            Event(at, kind, source, text, _loads(more)) for at, kind, source, text, more in rows
+        ]
+
     def samples(
         self, series: str, channel: str, start_us: int = EARLIEST_US, end_us: int = LATEST_US
     ) -> Iterator[tuple[int, float | None]]:

@@ -4,9 +4,10 @@ import pytest
 import daqd
 from daqd.export.readings import Request
 from daqd.export.selection import Selection
+from daqd.records import Event
 from daqd.store.archive import writing
 from daqd.store.reader import reading
-from tests.export.stores import oven
+from tests.export.stores import T0, oven
 
 
 def test_several_scans_are_never_mixed(lab):
@@ -129,3 +130,15 @@ def test_a_writer_is_not_held_up_and_its_new_rows_are_left_out(lab):
 )
 def test_bad_options_name_their_cause(lab, options, cause):
     assert cause in lab.refusal(*options.split())
+
+
+def test_readings_that_a_later_check_put_in_doubt_are_named(lab):
+    lab.add({"top": "C", "wall": "C"}, np.ones((7, 2)))
+    found = Event(T0 + 45 * 10**6, "quality", "top", "open", {"since": "2026-12-01T12:00:20Z"})
+    with writing(lab.store) as archive, archive.transaction():
+        archive.add_event(found)
+    doubt = "top is in doubt from 2026-12-01T12:00:20.000000Z to 2026-12-01T12:00:45.000000Z"
+    assert doubt in lab.export("--good-only").notes
+    assert doubt in lab.export("--to", "2026-12-01T12:00:35Z").notes
+    for clear in ("--to=2026-12-01T12:00:25Z", "--from=2026-12-01T12:00:50Z", "--channels=wall"):
+        assert "in doubt" not in lab.export(clear).notes
