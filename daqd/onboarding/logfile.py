@@ -16,9 +16,10 @@ from daqd.errors import UsageError
 from daqd.onboarding.dates import Evidence, settle_orders
 from daqd.onboarding.runs import Reading, Run, RunReader
 from daqd.onboarding.stamps import DAY_US, parse_stamp
-from daqd.onboarding.zones import WallClock, read_zone
+from daqd.onboarding.zones import WallClock
 from daqd.tabular import Sheet, TabularError
 from daqd.times import to_datetime
+from daqd.when import parse_zone
 
 _CHUNK_ROWS = 512
 _USUAL_PERIOD_US = 10e6
@@ -49,7 +50,7 @@ class Chunk(NamedTuple):
 class LogFile:
     def __init__(self, sheet: Sheet, hints: Hints, spool: IO[bytes]) -> None:
         self._source, self._spool = sheet.source, spool
-        self._zone = UTC if hints.zone is None else read_zone(hints.zone)
+        self._zone = UTC if hints.zone is None else parse_zone(hints.zone)
         start = hints.start and (parse_stamp(hints.start) or parse_stamp(f"{hints.start} 0:00"))
         if hints.start is not None and not start:
             raise UsageError(f'--start "{hints.start}" is not like "2026-12-01 14:00:00"')

@@ -1,27 +1,20 @@
 """From a logger's wall clock to UTC, through the changes of summer time."""
 
 from collections.abc import Iterable, Iterator
-from datetime import timedelta, timezone, tzinfo
+from datetime import tzinfo
 from functools import lru_cache
 from itertools import pairwise
 
 from daqd.onboarding.runs import Reading
-from daqd.onboarding.stamps import DAY_US, days_of, parse_offset_us
+from daqd.onboarding.stamps import DAY_US, days_of
 from daqd.tabular import TabularError
 from daqd.times import to_datetime
-from daqd.when import parse_zone
 
 Timed = tuple[int, Reading]
 
 _MINUTE_US = 60 * 10**6
 _ON_TIME_US = 10 * _MINUTE_US
 _FIXED_OFFSET = "If that clock ignored summer time, give its offset, such as --tz=+01:00"
-
-
-def read_zone(name: str) -> tzinfo | None:
-    if (offset_us := parse_offset_us(name)) is not None:
-        return timezone(timedelta(microseconds=offset_us))
-    return parse_zone(name)
 
 
 @lru_cache(maxsize=256)

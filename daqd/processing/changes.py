@@ -13,7 +13,7 @@ from daqd.times import iso
 _BURST = 20  # events that a channel may have in a row
 _REFILL_US = 60_000_000  # after which it earns one in this time
 _USUAL_REASONS = {
-    Quality.SUSPECT: "a check was disturbing it, or a channel that it rests on is suspect",
+    Quality.SUSPECT: "it is settling or being checked, or a channel that it rests on is suspect",
     Quality.OUT_OF_RANGE: "no value fits: the signal is outside the sensor's or formula's range",
     Quality.OVERLOAD: "the signal is beyond the meter's range",
     Quality.NO_REFERENCE: "the temperature of its reference junction is not known",

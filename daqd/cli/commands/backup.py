@@ -7,7 +7,7 @@ from daqd.cli.options import ConfigPath, OfSimulation
 
 
 def command(
-    target: Annotated[Path, typer.Argument(help="A new file, or a folder to put one in.")],
+    target: Annotated[str, typer.Argument(help="A new file, or a folder to put one in.")],
     config: ConfigPath = None,
     sim: OfSimulation = False,
 ) -> None:
@@ -16,6 +16,9 @@ def command(
     Example: daqd backup /mnt/archive/lab1.db
     """
     from daqd.config.locate import locate_store
+    from daqd.errors import UsageError
     from daqd.store.backup import back_up
 
-    typer.echo(f"copied to {back_up(locate_store(config, sim), target)}", err=True)
+    if target.endswith("/") and not Path(target).is_dir():
+        raise UsageError(f"there is no folder {target}")
+    typer.echo(f"copied to {back_up(locate_store(config, sim), Path(target))}", err=True)

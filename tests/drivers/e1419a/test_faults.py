@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from daqd_drivers.e1419a.overvoltage import Overvoltage
 from daqd_drivers.errors import Cancelled, LinkError
 from daqd_drivers.plan import Flag
 from tests.drivers.e1419a.rig import Ramp, plan, thermocouple, volts
+from tests.support.host import Host
 from tests.support.waiting import wait_for
 
 # Whole numbers, which a counter that began at zero would be mistaken for.
@@ -83,3 +85,16 @@ def test_stop_after_a_cancel_delivers_every_scan_made(rig):
     state = rig.sim.state("vxi")
     assert state["scans"] - rig.rows() in (0, 1)  # ABORt may cut the last one short
     assert state["errors"] == []
+
+
+@pytest.mark.parametrize(("overloaded", "named"), [([2], "input 102"), (range(6), "an input")])
+def test_an_overvoltage_is_put_down_to_an_input_only_where_one_stands_out(overloaded, named):
+    """The simulator's relays open before any frame shows the overload; a real module's may not."""
+    host, said = Host(), []
+    host.report = lambda kind, message: said.append(message)
+    watch, frames = Overvoltage(tuple(range(100, 106)), host), np.ones((2, 7), np.float32)
+    frames[:, 5] = 9.9e37  # an open sensor, which was so before
+    watch.note_sound(frames[:1].copy(), 0.0)
+    frames[1, list(overloaded)] = 9.9e37
+    watch.note_tripped(frames[1:])
+    assert said[0].startswith(f"an overvoltage on {named} opened")
