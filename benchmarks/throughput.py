@@ -28,6 +28,14 @@ def _climb(start: int, seconds: float, plain: bool) -> Iterator[Trial]:
             return
 
 
+def _descend(seconds: float) -> Iterator[Trial]:
+    """For a plain script that cannot carry four modules: down to the first rung that holds."""
+    for modules in (3, 2, 1):
+        yield (trial := _trial(modules, seconds, plain=True, one_core=False))
+        if trial.holds:
+            return
+
+
 def _row(name: str, trial: Trial) -> tuple[str, ...]:
     timing_s = trial.median_delay_s, trial.late_delay_s, trial.stamp_error_s
     return (
@@ -67,7 +75,7 @@ def run(quick: bool) -> None:
     ours, theirs = [four, twelve], [_trial(4, short_s, plain=True, one_core=False)]
     if not quick:
         ours += _climb(12, short_s, plain=False) if twelve.holds else []
-        theirs += _climb(4, short_s, plain=True) if theirs[0].holds else []
+        theirs += _climb(4, short_s, plain=True) if theirs[0].holds else _descend(short_s)
 
     titles = "Logger", "Modules", "Readings/s", "For", "Cores", "CPU a reading", "Memory"
     report.table(

@@ -71,8 +71,10 @@ class Live:
         return f"daqd/{self.config.site}/{suffix}"
 
     def set_latest(self, latest: Latest) -> None:
+        first = latest.layout.scan not in self.latest
         self.latest[latest.layout.scan] = latest
-        self.on_change()
+        if first or not latest.layout.fast:  # a fast scan is looked at once a second anyway
+            self.on_change()
 
     def retain(self, suffix: str, value: Any) -> None:
         """Keeps a topic of this site retained on the broker, or with None removes it."""

@@ -64,7 +64,7 @@ class Present:
         for name, reading in latest.readings().items():
             if (topic := self._live.topic(f"channel/{name}")) in self._channels:
                 self._channels[topic] = dumps(reading)
-        return math.inf
+        return _CHANNEL_EVERY_S if latest.layout.fast else math.inf
 
     def _instruments(self) -> dict[str, bytes]:
         live = self._live

@@ -15,7 +15,7 @@ from daqd.store.file import EVENTS_PUBLISHED, StoreFile
 from daqd.store.pending import Batch, Pending, Sample
 from daqd.store.reader import Position
 
-_SHORTEST_COMMIT_S = 0.03  # blocks from many modules share one fsync
+_SHORTEST_COMMIT_S = 0.05  # blocks from many modules share one fsync
 _LAZY_S = 1.0  # cursors and state wait this long for a commit to ride on
 _RETRY_S = 1.0
 _QUEUE_BYTES = 48_000_000
