@@ -48,6 +48,7 @@ def _row(name: str, trial: Trial) -> tuple[str, ...]:
         report.megabytes(trial.resident_bytes),
         *("" if trial.faults else f"{seconds * 1e3:,.0f} ms" for seconds in timing_s),
         f"{trial.simulator_cores:.2f}",
+        f"{trial.stolen_cores:.2f}",
         _outcome(trial),
     )
 
@@ -79,7 +80,7 @@ def run(quick: bool) -> None:
 
     titles = "Logger", "Modules", "Readings/s", "For", "Cores", "CPU a reading", "Memory"
     report.table(
-        (*titles, "Median delay", "99 %", "Worst stamp", "Simulator's cores", "Outcome"),
+        (*titles, "Median delay", "99 %", "Worst stamp", "Simulator", "Stolen", "Outcome"),
         *(_row("daqd", trial) for trial in ours),
         *(_row("plain script", trial) for trial in theirs),
     )

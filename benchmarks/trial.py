@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import psutil
 
 from benchmarks import plain_script
 from benchmarks.counter import Counter, Stream
@@ -31,6 +32,7 @@ class Trial:
     seconds: float
     cores: float
     simulator_cores: float
+    stolen_cores: float  # by a virtual machine's host
     resident_bytes: int
     faults: list[str]  # every sign of a lost or wrong reading
     median_delay_s: float
@@ -111,10 +113,13 @@ def run_trial(site: Site, modules: int, seconds: float, *, plain: bool, one_core
         wait_for(lambda: _all_heard(counter, modules, logger), "every module's data", 120)
         time.sleep(_WARM_UP_S)
 
-        began_s, spent_s = time.time(), np.array([cpu_s(logger), cpu_s(simulator.process)])
+        def spent_s() -> np.ndarray:
+            return np.array([cpu_s(logger), cpu_s(simulator.process), psutil.cpu_times().steal])
+
+        began_s, before_s = time.time(), spent_s()
         time.sleep(seconds)
         ended_s = time.time()
-        used = ([cpu_s(logger), cpu_s(simulator.process)] - spent_s) / (ended_s - began_s)
+        used = (spent_s() - before_s) / (ended_s - began_s)
         resident_bytes = peak_resident_bytes(logger)
 
         logger.terminate()
