@@ -5,6 +5,16 @@ from typing import Annotated
 
 import typer
 
+from daqd.errors import UsageError
+
+
+def output_path(text: str) -> Path:
+    """A Path drops a final slash, which would turn a missing folder into the name of a file."""
+    if text.endswith("/") and not Path(text).is_dir():
+        raise UsageError(f"there is no folder {text}")
+    return Path(text)
+
+
 ConfigPath = Annotated[
     Path | None,
     typer.Option(

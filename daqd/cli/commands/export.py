@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from daqd.cli.options import ConfigPath, End, OfSimulation, Start
+from daqd.cli.options import ConfigPath, End, OfSimulation, Start, output_path
 from daqd.errors import UsageError
 
 
@@ -35,7 +35,9 @@ def command(
     ] = None,
     target: Annotated[
         Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Default: standard output."),
+        typer.Option(
+            "--output", "-o", metavar="FILE", parser=output_path, help="Default: standard output."
+        ),
     ] = None,
     every: Annotated[
         str | None,

@@ -3,6 +3,8 @@ from typing import Annotated
 
 import typer
 
+from daqd.cli.options import output_path
+
 
 def command(
     resource: Annotated[
@@ -12,7 +14,11 @@ def command(
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="FILE", help="Write the config here. Never overwrites."
+            "--output",
+            "-o",
+            metavar="FILE",
+            parser=output_path,
+            help="Write the config here. Never overwrites.",
         ),
     ] = None,
     force: Annotated[
