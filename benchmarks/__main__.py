@@ -19,7 +19,7 @@ from benchmarks.stores import year_store
 
 _PARTS = ("conversion", "scan", "memory", "throughput", "plots", "year")
 _IMPORTED_BY_CHILDREN = (
-    "daqd.cli.running, daqd.mqtt.embedded, daqd.web.server, daqd_drivers.link.visa, "
+    "daqd.service.foreground, daqd.mqtt.embedded, daqd.web.server, daqd_drivers.link.visa, "
     "daqd_drivers.agilent_34970a, daqd_drivers.e1419a, daqd_sim.cli, benchmarks.plain_script"
 )
 

@@ -18,9 +18,9 @@ from benchmarks.processes import scratch
 from benchmarks.report import goal, heading, table
 from benchmarks.stores import HOUR_CONFIG, SPIKE_C, YEAR_CONFIG, Built, hour_store, year_store
 from daqd.config.load import build_config
+from daqd.core.times import iso
 from daqd.live import Live
 from daqd.store.reader import reading
-from daqd.times import iso
 from daqd.web.api import MOST_STEPS
 from daqd.web.server import serve_web
 from daqd_drivers.options import format_duration

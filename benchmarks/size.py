@@ -5,9 +5,9 @@ import itertools
 import sqlite3
 from pathlib import Path
 
-from daqd.records import QUALITY_WORDS, Block
+from daqd.core.records import QUALITY_WORDS, Block
+from daqd.core.times import iso
 from daqd.store.reader import reading
-from daqd.times import iso
 
 _SAMPLE_BLOCKS = 40
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from daqd.config.load import build_config
 from daqd.config.model import Scan
+from daqd.core.records import Block, Event
 from daqd.processing.convert import Converter
-from daqd.records import Block, Event
 from daqd.store.archive import Archive, writing
 from daqd.thermometry import sensor
 from daqd_drivers.plan import Quantity

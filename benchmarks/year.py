@@ -10,8 +10,8 @@ from pathlib import Path
 from benchmarks import report
 from benchmarks.processes import running, scratch
 from benchmarks.stores import YEAR_CONFIG
+from daqd.core.times import iso
 from daqd.store.reader import reading
-from daqd.times import iso
 from tests.support.broker import free_port
 from tests.support.simulator import Simulator
 from tests.support.site import DAQD, Site

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd.config.model import Config
-from daqd.messages import dumps
-from daqd.records import QUALITY_WORDS, Block, Layout, Quality
-from daqd.times import iso
+from daqd.core.jsontext import dumps
+from daqd.core.records import QUALITY_WORDS, Block, Layout, Quality
+from daqd.core.times import iso
 from daqd_drivers.interface import Identity
 
 

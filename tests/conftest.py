@@ -1,15 +1,21 @@
 import contextlib
 import itertools
 import os
+import signal
+import sys
 
 import pytest
 from hypothesis import settings
 
+from daqd.cli import main
 from tests.support.broker import Mosquitto, Subscriber
+from tests.support.kiln import Kiln
 from tests.support.simulator import Simulator
 from tests.support.site import Site
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A shell's background job ignores Ctrl-C, and the programs that it starts would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("daqd", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("daqd")
 
@@ -39,5 +45,37 @@ def subscribe(cleanup):
 
 
 @pytest.fixture
+def make_kiln(tmp_path, simulator, mosquitto, cleanup):
+    def make(name="kiln"):
+        made = Kiln(tmp_path, simulator, mosquitto, name)
+        cleanup.callback(made.stop)
+        return made
+
+    return make
+
+
+@pytest.fixture
+def kiln(make_kiln):
+    return make_kiln()
+
+
+@pytest.fixture
 def site(tmp_path, cleanup):
     return cleanup.enter_context(Site(tmp_path / "site"))
+
+
+@pytest.fixture
+def daqd(monkeypatch, capsys, tmp_path):
+    """Runs a command in this process, and returns its output and its messages."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("STATE_DIRECTORY", raising=False)
+
+    def run(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["daqd", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        printed = capsys.readouterr()
+        assert ending.value.code == status, printed.err
+        return printed
+
+    return run

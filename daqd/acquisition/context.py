@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from daqd.clock import Clock
+from daqd.core.clock import Clock
+from daqd.core.records import Gap, Reporter
 from daqd.live import Live
 from daqd.processing.alarms.board import AlarmBoard
-from daqd.records import Gap, Reporter
 from daqd.store.writer import Store
 
 

@@ -7,7 +7,7 @@ from daqd.acquisition.context import Context
 from daqd.acquisition.ledger import Reason
 from daqd.acquisition.worker import Worker
 from daqd.config.model import Config, InstrumentConfig
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
 from daqd.processing.alarms.board import safe_outputs
 
 _RELOADED = "reload", "the config was reloaded"

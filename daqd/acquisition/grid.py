@@ -8,7 +8,7 @@ import numpy as np
 
 from daqd.acquisition.host import WorkerHost
 from daqd.acquisition.track import Track
-from daqd.clock import Clock
+from daqd.core.clock import Clock
 from daqd_drivers.interface import HostPaced, Instrument, MeasuresLoops
 from daqd_drivers.plan import Flag, Input
 

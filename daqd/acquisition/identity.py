@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from daqd.config.model import InstrumentConfig
-from daqd.records import Memory
+from daqd.core.records import Memory
 from daqd_drivers.errors import RefusedError
 from daqd_drivers.interface import Identity
 
@@ -46,7 +46,7 @@ class IdentityGuard:
             return None
         self._refused = None
         self.accept(identity)
-        return f"{self._instrument.name} is now known as {describe(identity)}"
+        return f"{self._instrument.name} is now known as {identity.describe()}"
 
     def _changed(self, last: Mapping[str, Any], identity: Identity) -> str | None:
         """What the config states has been checked, and overrules what was last seen."""
@@ -60,11 +60,6 @@ class IdentityGuard:
         if self._instrument.modules is None and found != last["modules"] and not extended:
             return _difference(last["modules"], found)
         return None
-
-
-def describe(identity: Identity) -> str:
-    modules = ", ".join(f"{name} in {slot}" for slot, name in identity.modules.items())
-    return f"{identity.reply} with {modules or 'no modules'}"
 
 
 def _upper(modules: Mapping[int, str]) -> dict[str, str]:

@@ -5,8 +5,8 @@ Slots are counted in elapsed time. A step of the wall clock renames them, and lo
 
 from collections.abc import Callable
 
-from daqd.records import Gap
-from daqd.times import PLAUSIBLE_US
+from daqd.core.records import Gap
+from daqd.core.times import PLAUSIBLE_US
 
 Reason = tuple[str, str]  # a cause for programs, and a message for people
 

@@ -9,7 +9,7 @@ import structlog
 from daqd.acquisition.context import Context
 from daqd.acquisition.grid import GridPacer
 from daqd.acquisition.host import WorkerHost
-from daqd.acquisition.identity import IdentityGuard, describe
+from daqd.acquisition.identity import IdentityGuard
 from daqd.acquisition.outputs import OutputKeeper
 from daqd.acquisition.stream import StreamPacer
 from daqd.acquisition.track import Track
@@ -125,8 +125,8 @@ class Worker:
         self._fault = None
         context.live.identities[self.name] = identity
         publish_meta(context.live)
-        context.reporter.health(self._part, True, describe(identity))
-        message = f"{self.name} {'is back' if again else 'connected'}: {describe(identity)}"
+        context.reporter.health(self._part, True, identity.describe())
+        message = f"{self.name} {'is back' if again else 'connected'}: {identity.describe()}"
         context.reporter.event("connect", self.name, message, recovered=again)
 
     def _failed(self, error: Exception, started_s: float) -> None:

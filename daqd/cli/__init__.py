@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from daqd.cli.completion import offer_values
-from daqd.errors import DaqdError
+from daqd.core.errors import DaqdError
 
 _COMMANDS_PACKAGE = "daqd.cli.commands"
 

@@ -14,7 +14,7 @@ def _zones() -> Sequence[str]:
 
 
 def _event_kinds() -> Sequence[str]:
-    from daqd.config.kinds import EVENT_KINDS
+    from daqd.core.event_kinds import EVENT_KINDS
 
     return EVENT_KINDS
 

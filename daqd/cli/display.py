@@ -7,15 +7,9 @@ from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-from daqd.thermometry.units import TEMPERATURE_UNITS, symbol
+from daqd.analysis.amounts import format_value
 
 _STYLES = {"good": "green", "suspect": "yellow"}
-
-
-def format_value(value: float | None, unit: str) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.3f} {symbol(unit)}" if unit in TEMPERATURE_UNITS else f"{value:.7g} {unit}"
 
 
 def _age(then: str, now: str) -> str:

@@ -1,6 +1,6 @@
 """The `--for` option."""
 
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
 from daqd_drivers.options import parse_duration
 
 

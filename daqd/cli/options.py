@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
 
 
 def output_path(text: str) -> Path:

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 
 from daqd.config.channels import ChannelReader, select
-from daqd.config.instruments import PlainHost
 from daqd.config.model import Alarm, InstrumentConfig
-from daqd.config.problems import suggest
+from daqd.config.plain_host import PlainHost
 from daqd.config.tables import AlarmTable, RelayTable, SiteTable
 from daqd.config.validation import Checker
+from daqd.core.wording import suggest
 from daqd_drivers.interface import Switches
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 from daqd.config.formula import parse_formula
 from daqd.config.model import Channel
-from daqd.config.problems import suggest
 from daqd.config.sensors import find_sensor
 from daqd.config.tables import ChannelTable
 from daqd.config.validation import Checker
+from daqd.core.wording import suggest
 from daqd.thermometry import Sensor, SensorError
 from daqd.thermometry.units import TEMPERATURE_UNITS
 

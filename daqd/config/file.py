@@ -7,8 +7,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from daqd.errors import UsageError
-from daqd.text import decode
+from daqd.core.errors import UsageError
+from daqd.core.text import decode
 
 _USUAL_PLACES = (Path("daqd.toml"), Path("/etc/daqd/daqd.toml"))
 _WORD_PROCESSOR_MARKS = {

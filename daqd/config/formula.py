@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from daqd.config.problems import suggest
+from daqd.core.wording import suggest
 
 LONGEST_CHARACTERS = 1000
 _DEEPEST = 100

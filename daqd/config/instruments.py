@@ -1,37 +1,18 @@
 """Instruments' tables, and asking their drivers whether the scans can be done."""
 
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from daqd.config.model import Channel, InstrumentConfig, Scan
-from daqd.config.problems import suggest
+from daqd.config.plain_host import PlainHost
 from daqd.config.tables import InstrumentTable, ScanTable
 from daqd.config.validation import Checker
-from daqd.records import Layout
+from daqd.core.records import Layout
+from daqd.core.wording import suggest
 from daqd.thermometry import sensor as built_in
 from daqd_drivers.options import format_duration
 from daqd_drivers.plan import Column, Input, Plan, Quantity
 from daqd_drivers.registry import driver_names, load_driver
-
-
-class PlainHost:
-    """For a driver outside the daemon, where nothing cancels it and nothing is recorded."""
-
-    def __init__(self) -> None:
-        self.memory: dict[str, float] = {}
-
-    def monotonic(self) -> float:
-        return time.monotonic()
-
-    def pause(self, seconds: float) -> None:
-        time.sleep(max(0.0, seconds))
-
-    def report(self, kind: str, message: str) -> None:
-        pass
-
-    def trace(self, direction: str, data: bytes) -> None:
-        pass
 
 
 def read_instrument(checker: Checker, name: str, key: str, data: Any) -> InstrumentConfig | None:

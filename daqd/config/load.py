@@ -16,10 +16,11 @@ from daqd.config.file import find_config, read_toml
 from daqd.config.instruments import plan_scans, read_instrument
 from daqd.config.locate import read_store_table
 from daqd.config.model import Config, InstrumentConfig, Scan
-from daqd.config.problems import ConfigError, suggest
+from daqd.config.problems import ConfigError
 from daqd.config.sensors import load_sensors
 from daqd.config.tables import MqttTable, NotifyTable, ScanTable, SiteTable, WebTable
 from daqd.config.validation import Checker
+from daqd.core.wording import suggest
 
 
 def load_config(given: Path | None, simulated: bool = False) -> Config:

@@ -17,7 +17,7 @@ from daqd.config.tables import (
     StoreTable,
     WebTable,
 )
-from daqd.records import Layout
+from daqd.core.records import Layout
 from daqd.thermometry import Sensor
 from daqd_drivers.interface import Estimate, Host, Instrument
 from daqd_drivers.options import LinkOptions

@@ -3,7 +3,7 @@
 It knows each key and its kind of value. What ties the keys together is left to `daqd check`.
 """
 
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
@@ -11,8 +11,6 @@ from pydantic.json_schema import GenerateJsonSchema
 from daqd.config import tables
 from daqd.config.sensors import sensor_schema
 from daqd.thermometry.catalogue import built_in_specs
-from daqd_drivers.e1419a.options import Policy
-from daqd_drivers.options import Duration, Period, Recurrence
 from daqd_drivers.registry import driver_names, load_driver
 
 Schema = dict[str, Any]
@@ -28,28 +26,9 @@ _NAMED: dict[str, type[BaseModel]] = {
     "agreements": tables.AgreementTable,
 }
 
-# Editors match by JavaScript's rules, which have no flag for case, and narrower \d and \s.
-_DIGIT, _BLANKS = r"[^\x00-/:-\u065f]", r"[\s\x1c-\x1f\x85]*"
-_UNIT = r"[uUmM\u00b5\u03bc\u039c]?[sS]|[sS][eE][cC]|[mM][iI][nN]|[hH][rR]?|[dD]([aA][yY][sS]?)?"
-_DURATION = rf"{_BLANKS}({_DIGIT}+\.?{_DIGIT}*|\.{_DIGIT}+){_BLANKS}({_UNIT}){_BLANKS}"
-_PATTERNS = {  # by the function that parses the value
-    get_args(kind)[1].func: f"^({'|'.join([*words, _DURATION])})$"
-    for kind, *words in (
-        (Duration,),
-        (Period,),
-        (Recurrence, "always", "never"),
-        (Policy, "never", "start"),
-    )
-}
-
 
 class _ForToml(GenerateJsonSchema):
     """TOML has no null, and a default is held as parsed (60.0), not as written ("1 min")."""
-
-    def generate_inner(self, schema: Any) -> Schema:
-        made = super().generate_inner(schema)
-        parser = schema["function"]["function"] if schema["type"] == "function-before" else None
-        return {**made, "pattern": _PATTERNS[parser]} if parser in _PATTERNS else made
 
     def nullable_schema(self, schema: Any) -> Schema:
         return self.generate_inner(schema["schema"])

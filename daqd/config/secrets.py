@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from daqd.config.tables import MqttTable, NotifyTable
-from daqd.errors import UsageError
-from daqd.text import decode
+from daqd.core.errors import UsageError
+from daqd.core.text import decode
 
 _SERVICE_CREDENTIALS = "/run/credentials/daqd.service"  # for a command run beside the service
 

@@ -5,7 +5,6 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, SecretStr, model_validator
 
-from daqd.config.kinds import check_kinds
 from daqd.config.values import (
     Address,
     Credential,
@@ -20,6 +19,7 @@ from daqd.config.values import (
     Size,
     Url,
 )
+from daqd.core.event_kinds import check_kinds
 from daqd_drivers.options import Duration, Period, Recurrence, Table
 
 Tables = dict[str, Any]  # checked one by one, so that one mistake does not hide the next
@@ -169,7 +169,9 @@ class ChannelTable(Table):
     wires: Literal[2, 3, 4] | None = Field(None, description="For resistances. Default: 4.")
     lead_ohms: Number | None = Field(None, ge=0, description="Of each lead, with wires = 2.")
     lead_input: int | None = Field(None, description="Measures the lead loop, with wires = 3.")
-    source: int | None = Field(None, description="The current source's channel, on an E1419A.")
+    source: int | None = Field(
+        None, description="The current source's channel, where that is separate."
+    )
     gain: Number = Field(1.0, description="The result is value × gain + offset.")
     offset: Number = 0.0
     nplc: Number | None = Field(None, gt=0)

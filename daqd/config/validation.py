@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from daqd.config.problems import Problem, suggest
+from daqd.config.problems import Problem
 from daqd.config.values import check_name
+from daqd.core.wording import suggest
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 

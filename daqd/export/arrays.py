@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd.config.locate import locate_store
-from daqd.errors import DaqdError, UsageError
+from daqd.core.errors import DaqdError, UsageError
+from daqd.core.when import parse_range
 from daqd.export.bins import parse_every_us
 from daqd.export.readings import Request
 from daqd.export.selection import Selection
 from daqd.export.table import Table, scan_table
 from daqd.store.reader import reading
-from daqd.when import parse_range
 
 Time = str | date | np.datetime64 | None
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
 from daqd.export.readings import VALUES, Integers, Readings, Series
 from daqd.export.zones import Zone
 from daqd_drivers.options import parse_duration

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from daqd.core.jsontext import dumps
 from daqd.export.table import Group, Table, spelt_rows
 from daqd.export.zones import Zone, iso_times, spreadsheet_times
-from daqd.messages import dumps
 from daqd.thermometry.units import symbol
 
 # A spreadsheet that splits at another separator than ours begins a cell after that one, too.

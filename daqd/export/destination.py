@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from daqd.errors import DaqdError, UsageError
+from daqd.core.errors import DaqdError, UsageError
 
 _STORE_ENDINGS = ("", "-wal", "-shm", "-journal", ".lock", ".sock")
 _SQLITE_MAGIC = b"SQLite format 3\0"

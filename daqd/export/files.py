@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
 from daqd.export.delimited import csv_bytes
 from daqd.export.destination import opened
 from daqd.export.lines import scan_lines

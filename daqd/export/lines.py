@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from daqd.core.jsontext import dumps
+from daqd.core.records import QUALITY_WORDS
 from daqd.export.readings import Readings
 from daqd.export.selection import Selection
 from daqd.export.table import spelt_rows
 from daqd.export.zones import Zone, iso_times
-from daqd.messages import dumps
-from daqd.records import QUALITY_WORDS
 
 _WORDS = (*QUALITY_WORDS, None)
 

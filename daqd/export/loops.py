@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from daqd.export.history import chosen_names, stored_channels, stored_scans
+from daqd.core.jsontext import dumps
+from daqd.export.holdings import chosen_names, stored_channels, stored_scans
 from daqd.export.readings import Integers, Request
 from daqd.export.table import Group, Table
 from daqd.export.zones import iso_times
-from daqd.messages import dumps
 from daqd.store.reader import Reader
 
 _SERIES = "loop_ohms"

@@ -6,10 +6,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from daqd.errors import DaqdError
+from daqd.core.errors import DaqdError
+from daqd.core.jsontext import dumps
 from daqd.export.table import Table
 from daqd.export.zones import Zone
-from daqd.messages import dumps
 
 _ROW_GROUP_BYTES = 16_000_000
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from daqd.export.history import stored_channels, with_needs
+from daqd.core.records import Block, Layout, Quality
+from daqd.export.holdings import stored_channels, with_needs
 from daqd.export.readings import Numbers, Series, View
 from daqd.processing.convert import QUALITY_OF_FLAGS, Converter
 from daqd.processing.junction import has_internal_junction
-from daqd.records import Block, Layout, Quality
 from daqd_drivers.plan import Quantity
 
 # The ending of each name, its unit, and whether the host derives it from what is stored.

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd.config.model import Channel, Config
+from daqd.core.records import Block
+from daqd.core.times import EARLIEST_US, LATEST_US
 from daqd.export.zones import Zone
-from daqd.records import Block
-from daqd.store.reader import EARLIEST_US, LATEST_US
 
 Integers = NDArray[np.int64]
 Numbers = NDArray[np.float32]

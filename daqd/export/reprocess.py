@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd.config.model import Channel, Config, Scan
-from daqd.errors import UsageError
-from daqd.export.history import stored_channels, stored_document, with_needs
+from daqd.core.errors import UsageError
+from daqd.core.records import Block, Layout, Quality
+from daqd.export.holdings import stored_channels, stored_document, with_needs
 from daqd.export.readings import Numbers, Series, View
 from daqd.processing.convert import DOUBTED, Converter
 from daqd.processing.junction import has_internal_junction
-from daqd.records import Block, Layout, Quality
 from daqd_drivers.plan import Column, Quantity
 
 _MEASURED = Quantity.VOLTS, Quantity.OHMS, Quantity.THERMOCOUPLE_CELSIUS

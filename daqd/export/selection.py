@@ -6,17 +6,17 @@ from collections.abc import Iterator, Sequence, Set
 
 import numpy as np
 
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
+from daqd.core.records import Block, Layout, Quality
+from daqd.core.when import parse_time
 from daqd.export.bins import STATISTICS, binned
-from daqd.export.history import choose
+from daqd.export.holdings import choose
 from daqd.export.raw import raw_view
 from daqd.export.readings import UNCERTAINTY, VALUES, Readings, Request, Series, View
 from daqd.export.reprocess import reprocessed_views
 from daqd.export.uncertain import Uncertainties
 from daqd.export.zones import iso_times
-from daqd.records import Block, Layout, Quality
 from daqd.store.reader import Reader
-from daqd.when import parse_time
 
 _VALUES_PER_RUN = 131_072  # spreads Python's overhead, and still fits a processor's cache
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from daqd.core.records import QUALITY_WORDS
 from daqd.export.readings import VALUES, Integers, Readings
 from daqd.export.selection import Selection
-from daqd.records import QUALITY_WORDS
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from daqd.core.records import Block, Layout
 from daqd.export.readings import Numbers, View
 from daqd.processing.uncertainty import stored_uncertainty
 from daqd.processing.uncertainty.budget import Budget
-from daqd.records import Block, Layout
 
 
 class Uncertainties:

@@ -10,7 +10,7 @@ from zoneinfo import available_timezones
 import numpy as np
 from numpy.typing import NDArray
 
-from daqd.times import to_datetime
+from daqd.core.times import to_datetime
 
 _QUARTER_HOUR_US = 900_000_000  # clocks change only on a quarter of an hour
 

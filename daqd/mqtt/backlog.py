@@ -6,13 +6,14 @@ import sqlite3
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from daqd.errors import DaqdError
+from daqd.core.errors import DaqdError
+from daqd.core.jsontext import dumps
+from daqd.core.records import Block
 from daqd.live import Live
-from daqd.messages import block_messages, dumps, scan_messages
-from daqd.mqtt.faults import Denials
+from daqd.mqtt.faults import DeniedTopics
+from daqd.mqtt.messages import block_messages, scan_messages
 from daqd.mqtt.pace import weight
 from daqd.mqtt.session import Sent, Session
-from daqd.records import Block
 from daqd.store.database import is_damage, open_for_reading
 from daqd.store.file import EVENTS_PUBLISHED
 from daqd.store.reader import Reader
@@ -40,7 +41,7 @@ def messages_of(block: Block) -> Iterator[Message]:
 class Backlog:
     """Lives as long as one connection. It holds a few blocks, however far behind it is."""
 
-    def __init__(self, session: Session, store: Store, live: Live, denials: Denials) -> None:
+    def __init__(self, session: Session, store: Store, live: Live, denials: DeniedTopics) -> None:
         self._session, self._store, self._live, self._denials = session, store, live, denials
         self._reader: Reader | None = None
         self._generation = store.file.generation

@@ -11,7 +11,7 @@ from daqd.config.model import Config
 from daqd.config.secrets import mqtt_login
 from daqd.config.tables import MqttTable
 from daqd.config.values import Address, BrokerUrl
-from daqd.errors import DaqdError, UsageError
+from daqd.core.errors import DaqdError, UsageError
 
 
 class BrokerError(DaqdError):

@@ -13,7 +13,7 @@ from amqtt.plugins.base import BaseAuthPlugin
 from amqtt.session import Session
 
 from daqd.config.values import Address
-from daqd.errors import cannot_listen
+from daqd.core.errors import cannot_listen
 
 _SHUTDOWN_S = 0.3
 _MOST_QUEUED = 500

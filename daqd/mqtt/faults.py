@@ -3,13 +3,13 @@
 import time
 
 from daqd.config.values import BrokerUrl
+from daqd.core.records import Reporter
 from daqd.mqtt.broker import OutageError
-from daqd.records import Reporter
 
 _PART = "broker"
 
 
-class Standing:
+class BrokerHealth:
     def __init__(self, url: BrokerUrl, reporter: Reporter) -> None:
         self._url, self._reporter = url, reporter
         self._said: set[str] = set()  # the causes, since all was last well
@@ -33,7 +33,7 @@ class Standing:
             self._reporter.event("connect", _PART, message, recovered=again)
 
 
-class Denials:
+class DeniedTopics:
     """The topics or streams that the broker refuses on one connection, and why."""
 
     def __init__(self, rest_s: float) -> None:

@@ -5,7 +5,7 @@ from importlib.metadata import version
 from typing import Any
 
 from daqd.config.model import Alarm, Channel, Config
-from daqd.messages import dumps
+from daqd.core.jsontext import dumps
 from daqd.thermometry.units import symbol
 
 # None means "unknown". The payload is empty, and so not JSON, when a topic is being removed.

@@ -4,12 +4,12 @@ import math
 import time
 
 from daqd.config.model import Config
+from daqd.core.jsontext import dumps
+from daqd.core.records import Memory
 from daqd.live import Latest, Live
-from daqd.messages import dumps
-from daqd.mqtt.faults import Denials
+from daqd.mqtt.faults import DeniedTopics
 from daqd.mqtt.home_assistant import discovery
 from daqd.mqtt.session import Session
-from daqd.records import Memory
 
 _CHANNEL_EVERY_S = 1.0
 _PER_ROUND = 50
@@ -18,7 +18,7 @@ _PER_ROUND = 50
 class Present:
     """Lives as long as one connection, so a broker that has restarted is told everything again."""
 
-    def __init__(self, session: Session, live: Live, memory: Memory, denials: Denials) -> None:
+    def __init__(self, session: Session, live: Live, memory: Memory, denials: DeniedTopics) -> None:
         self._session, self._live, self._memory, self._denials = session, live, memory, denials
         self._key = f"retained/{live.config.site}"  # a copied store must not clear another site
         self._config: Config | None = None

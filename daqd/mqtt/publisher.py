@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import structlog
 
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
+from daqd.core.jsontext import dumps
+from daqd.core.records import Event, Reporter
 from daqd.live import Live
-from daqd.messages import dumps
 from daqd.mqtt.backlog import Backlog
 from daqd.mqtt.broker import Broker, BrokerError, OutageError, client_id_of
-from daqd.mqtt.faults import Denials, Standing
+from daqd.mqtt.faults import BrokerHealth, DeniedTopics
 from daqd.mqtt.pace import Pace, live_per_s
 from daqd.mqtt.present import Present
 from daqd.mqtt.session import Session, connect
-from daqd.records import Event, Reporter
 from daqd.store.writer import Store
 
 _EVICTIONS = 3  # brief connections in a row that point to a second client with our id
@@ -26,7 +26,7 @@ _WAITING = "Scans wait in the store"
 log = structlog.get_logger()
 
 
-class _Bell:
+class _Wakeup:
     """An asyncio event that any thread may set."""
 
     def __init__(self) -> None:
@@ -48,8 +48,8 @@ class _Bell:
 class Publisher:
     def __init__(self, broker: Broker, store: Store, live: Live, reporter: Reporter) -> None:
         self._broker, self._timing, self._store, self._live = broker, broker.timing, store, live
-        self._standing = Standing(broker.url, reporter)
-        self._stored, self._changed = _Bell(), _Bell()
+        self._health = BrokerHealth(broker.url, reporter)
+        self._stored, self._changed = _Wakeup(), _Wakeup()
         store.on_commit, live.on_change = self._stored.ring, self._changed.ring
         self._unstored: collections.deque[Event] = collections.deque(maxlen=200)
         self._status = live.topic("status")
@@ -98,20 +98,20 @@ class Publisher:
         self._brief = self._brief + 1 if was_connected and not self._lasted else 0
         self._connected_s = None
         if not isinstance(error, BrokerError):
-            if self._standing.bad("bug", f"a fault in daqd itself: {error!r}. {_WAITING}"):
+            if self._health.bad("bug", f"a fault in daqd itself: {error!r}. {_WAITING}"):
                 log.error("unexpected error", source="broker", exc_info=error)
         elif self._brief >= _EVICTIONS:
             text = "it keeps closing the connection: has another daqd the same site or client_id?"
-            self._standing.bad("twin", text)
+            self._health.bad("twin", text)
         else:
-            self._standing.bad(error.cause, f"{error}. {_WAITING}")
+            self._health.bad(error.cause, f"{error}. {_WAITING}")
         if not (isinstance(error, OutageError) or self._broker.embedded):
             with contextlib.suppress(UsageError):  # the password or a certificate may be new
                 fresh = Broker.of(self._live.config.mqtt)
                 self._broker = replace(self._broker, password=fresh.password, tls=fresh.tls)
 
     async def _serve(self, session: Session) -> None:
-        denials = Denials(self._timing.denied_s)
+        denials = DeniedTopics(self._timing.denied_s)
         present = Present(session, self._live, self._store, denials)
         self._twin = False
 
@@ -138,7 +138,7 @@ class Publisher:
             await asyncio.gather(*tasks, return_exceptions=True)
         await session.confirm(session.send(self._status, b"offline", retain=True))
 
-    async def _present(self, session: Session, present: Present, denials: Denials) -> None:
+    async def _present(self, session: Session, present: Present, denials: DeniedTopics) -> None:
         await session.guard(self._status)
         await session.overhear(self._status)
         while True:
@@ -147,14 +147,14 @@ class Publisher:
                 session.tell(self._live.topic("event"), event, qos=1)
             wait_s = await present.publish()
             if self._twin:
-                self._standing.bad("twin", "another daqd publishes there with the same site")
+                self._health.bad("twin", "another daqd publishes there with the same site")
             elif denials.reasons:
-                self._standing.bad("denied", f"{next(iter(denials.reasons.values()))}. {_WAITING}")
+                self._health.bad("denied", f"{next(iter(denials.reasons.values()))}. {_WAITING}")
             elif not self._brief or self._lasted:  # one that keeps dropping must first last
-                self._standing.well()
+                self._health.well()
             await self._changed.wait(min(wait_s, self._timing.idle_s))
 
-    async def _backlog(self, session: Session, denials: Denials) -> None:
+    async def _backlog(self, session: Session, denials: DeniedTopics) -> None:
         """Returns once the daemon is stopping and all is published."""
         pace = Pace()
         with contextlib.closing(Backlog(session, self._store, self._live, denials)) as backlog:

@@ -4,11 +4,11 @@ import os
 from collections.abc import Iterable
 
 from daqd.config.model import Config
+from daqd.core.records import Block
 from daqd.mqtt.backlog import messages_of
 from daqd.mqtt.broker import Broker, BrokerError, OutageError, client_id_of
 from daqd.mqtt.pace import Pace, weight
 from daqd.mqtt.session import connect
-from daqd.records import Block
 
 
 async def resend(config: Config, blocks: Iterable[Block]) -> int:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from daqd.config.model import Scan
-from daqd.records import QUALITY_WORDS, Block, Quality, Reporter
-from daqd.times import iso
+from daqd.core.records import QUALITY_WORDS, Block, Quality, Reporter
+from daqd.core.times import iso
 
 _BURST = 20  # events that a channel may have in a row
 _REFILL_US = 60_000_000  # after which it earns one in this time

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd.config.model import Channel
+from daqd.core.records import Layout, Quality
 from daqd.processing.junction import (
     block_celsius,
     has_internal_junction,
     or_nominal,
     rebuilt_volts,
 )
-from daqd.records import Layout, Quality
 from daqd.thermometry.units import from_celsius, to_celsius
 from daqd_drivers.plan import Flag, Quantity
 

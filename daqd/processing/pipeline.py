@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd.config.model import Config, Scan
+from daqd.core.records import Block, Memory, Quality, Reporter
 from daqd.live import Live
 from daqd.processing.changes import QualityChanges
 from daqd.processing.convert import DOUBTED, Converter
@@ -13,7 +14,6 @@ from daqd.processing.diagnostics import diagnostics_for
 from daqd.processing.diagnostics.base import Evidence, LoopMeter, Setting
 from daqd.processing.diagnostics.loops import LoopWatch
 from daqd.processing.uncertainty.topics import UncertaintyTopics
-from daqd.records import Block, Memory, Quality, Reporter
 from daqd.thermometry.units import to_celsius
 from daqd_drivers.plan import Flag, RawBlock
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import orjson
 
-from daqd.messages import dumps
-from daqd.records import Event
+from daqd.core.jsontext import dumps
+from daqd.core.records import Event
+from daqd.core.times import iso
 from daqd.service.control import NotRunningError, ask
-from daqd.times import iso
 
 
 def _now_us() -> int:

@@ -13,7 +13,7 @@ from typing import Any
 
 import orjson
 
-from daqd.errors import DaqdError, UsageError
+from daqd.core.errors import DaqdError, UsageError
 
 _MODE = 0o660
 _TIMEOUT_S = 20.0

@@ -9,10 +9,10 @@ from typing import Any
 
 from daqd.acquisition.context import Context
 from daqd.acquisition.crew import Crew
-from daqd.clock import Clock
 from daqd.config.model import Config
-from daqd.config.problems import suggest
-from daqd.errors import DaqdError, UsageError
+from daqd.core.clock import Clock
+from daqd.core.errors import DaqdError, UsageError
+from daqd.core.wording import suggest
 from daqd.live import Live
 from daqd.meta import publish_meta
 from daqd.processing.alarms.board import AlarmBoard

@@ -5,12 +5,12 @@ from importlib.metadata import version
 import orjson
 
 from daqd.acquisition.ledger import Reason
-from daqd.clock import Clock
 from daqd.config.document import changes, describe_change
 from daqd.config.model import Config
-from daqd.records import Memory, Reporter
+from daqd.core.clock import Clock
+from daqd.core.records import Memory, Reporter
+from daqd.core.times import PLAUSIBLE_US, iso
 from daqd.store.writer import Store
-from daqd.times import PLAUSIBLE_US, iso
 
 _RUNNING = "running"
 _LISTED_CHANGES = 6

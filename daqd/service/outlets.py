@@ -7,12 +7,12 @@ from functools import partial
 
 from daqd.config.model import Config
 from daqd.config.secrets import notify_urls
-from daqd.errors import DaqdError
+from daqd.core.errors import DaqdError
+from daqd.core.records import Event
 from daqd.live import Live
 from daqd.mqtt.broker import Broker
 from daqd.mqtt.publisher import Publisher
-from daqd.records import Event
-from daqd.service.notify import notifier
+from daqd.outlets.notify import notifier
 from daqd.service.recorder import Recorder
 from daqd.store.writer import Store
 

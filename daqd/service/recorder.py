@@ -6,9 +6,9 @@ from typing import Any
 
 import structlog
 
-from daqd.clock import Clock
+from daqd.core.clock import Clock
+from daqd.core.records import Event, Gap
 from daqd.live import Health, Live
-from daqd.records import Event, Gap
 from daqd.store.writer import Store
 
 _ROUTINE = {"start", "stop", "config", "connect", "note", "ack", "calibration"}

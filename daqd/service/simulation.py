@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from daqd.config.model import Config
-from daqd.errors import DaqdError, UsageError
+from daqd.core.errors import DaqdError, UsageError
 from daqd.service.bench import bench_for
 
 

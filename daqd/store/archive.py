@@ -11,9 +11,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from daqd.errors import DaqdError
-from daqd.messages import dumps
-from daqd.records import Block, Event, Layout
+from daqd.core.errors import DaqdError
+from daqd.core.jsontext import dumps
+from daqd.core.records import Block, Event, Layout
 from daqd.store.codec import describe, pack, pack_extremes
 from daqd.store.database import open_for_writing
 from daqd.store.lock import StoreLock

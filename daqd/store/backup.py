@@ -6,7 +6,7 @@ import sqlite3
 from datetime import UTC, datetime
 from pathlib import Path
 
-from daqd.errors import DaqdError, UsageError
+from daqd.core.errors import DaqdError, UsageError
 from daqd.store.database import sibling
 from daqd.store.reader import reading
 

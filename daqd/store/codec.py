@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 from numpy.typing import DTypeLike, NDArray
 
-from daqd.records import Block, Layout
+from daqd.core.records import Block, Layout
 from daqd.store.database import DamagedError
 from daqd_drivers.plan import Column, Quantity
 

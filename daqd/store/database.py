@@ -4,7 +4,7 @@ import contextlib
 import sqlite3
 from pathlib import Path
 
-from daqd.errors import DaqdError
+from daqd.core.errors import DaqdError
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"daqd")

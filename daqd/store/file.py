@@ -8,11 +8,11 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from daqd.clock import Clock
 from daqd.config.tables import StoreTable
 from daqd.config.values import format_size
-from daqd.errors import DaqdError
-from daqd.records import Event, Reporter
+from daqd.core.clock import Clock
+from daqd.core.errors import DaqdError
+from daqd.core.records import Event, Position, Reporter
 from daqd.store import retention
 from daqd.store.archive import Archive
 from daqd.store.database import (
@@ -26,7 +26,7 @@ from daqd.store.database import (
 )
 from daqd.store.lock import StoreLock
 from daqd.store.pending import Batch
-from daqd.store.reader import Position, Reader
+from daqd.store.reader import Reader
 from daqd.store.recovery import SeqNote, set_aside
 from daqd.store.space import disk_outlook
 

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import orjson
 
-from daqd.errors import DaqdError
+from daqd.core.errors import DaqdError
 from daqd.store.database import sibling
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from daqd.records import Block, Event, Gap
+from daqd.core.records import Block, Event, Gap
 
 _ITEM_BYTES = 1000  # what Python spends on an item besides its arrays
 _MOST_EVENTS = 10_000
@@ -11,7 +11,7 @@ _OVERFLOW = "the store could not be written for longer than memory could hold th
 
 
 @dataclass(frozen=True)
-class Sample:
+class SeriesPoint:
     series: str
     channel: str
     time_us: int
@@ -24,7 +24,7 @@ class Batch:
 
     blocks: list[Block] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
-    samples: list[Sample] = field(default_factory=list)
+    samples: list[SeriesPoint] = field(default_factory=list)
     accounted: dict[str, int | None] = field(default_factory=dict)
     state: dict[str, Any] = field(default_factory=dict)
     published: dict[str, int] = field(default_factory=dict)
@@ -80,7 +80,7 @@ class Pending:
         else:
             self._dropped_events += 1
 
-    def add_sample(self, sample: Sample) -> None:
+    def add_sample(self, sample: SeriesPoint) -> None:
         if len(self.batch.samples) < self._limit_bytes // _ITEM_BYTES:
             self.batch.samples.append(sample)
 

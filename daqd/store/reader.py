@@ -2,7 +2,7 @@
 
 import contextlib
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,24 +11,16 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from daqd.errors import DaqdError
-from daqd.records import Block, Event, Layout
+from daqd.core.errors import DaqdError
+from daqd.core.records import Block, Event, Layout, Position
+from daqd.core.times import EARLIEST_US, LATEST_US
 from daqd.store.codec import extremes_dtype, parse_layout, unpack
 from daqd.store.database import DamagedError, is_damage, open_for_reading
 
-EARLIEST_US, LATEST_US = -(2**62), 2**62
 _BLOCKS_PER_QUERY = 32
 _ROWS_PER_QUERY = 2000
+_STEPS_PER_CHECK = 200_000  # of SQLite's virtual machine: some milliseconds
 _SCAN_ID = "(SELECT id FROM scans WHERE name = :scan)"
-
-
-@dataclass(frozen=True)
-class Position:
-    """How far a scan has got."""
-
-    last_seq: int = 0
-    published_seq: int = 0
-    accounted_us: int | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +43,13 @@ class Reader:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self.connection = connection
         self._layouts: dict[int, Layout] = {}
+
+    def close(self) -> None:
+        self.connection.close()
+
+    def interrupt_when(self, unwanted: Callable[[], bool]) -> None:
+        """A long query then ends with an error."""
+        self.connection.set_progress_handler(unwanted, _STEPS_PER_CHECK)
 
     def positions(self) -> dict[str, Position]:
         rows = self._all("SELECT name, last_seq, published_seq, accounted_us FROM scans")

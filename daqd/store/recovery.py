@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
+from daqd.core.records import Position
+from daqd.core.times import to_datetime
 from daqd.store.database import sibling
 from daqd.store.lock import StoreLock
-from daqd.store.reader import Position
-from daqd.times import to_datetime
 
 _RESERVE_S = 60.0
 _LEAST_RESERVE = 100

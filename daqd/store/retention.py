@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from daqd.records import Event
+from daqd.core.records import Event
+from daqd.core.times import PLAUSIBLE_US, iso
 from daqd.store.archive import Archive
 from daqd.store.reader import Reader
-from daqd.times import PLAUSIBLE_US, iso
 
 _BLOCKS_PER_STEP = 200
 _PAGES_PER_STEP = 4000

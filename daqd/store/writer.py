@@ -8,12 +8,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from daqd.clock import Clock
 from daqd.config.tables import StoreTable
-from daqd.records import Block, Event, Gap, Reporter
+from daqd.core.clock import Clock
+from daqd.core.records import Block, Event, Gap, Position, Reporter
 from daqd.store.file import EVENTS_PUBLISHED, StoreFile
-from daqd.store.pending import Batch, Pending, Sample
-from daqd.store.reader import Position
+from daqd.store.pending import Batch, Pending, SeriesPoint
 
 _SHORTEST_COMMIT_S = 0.05  # blocks from many modules share one fsync
 _LAZY_S = 1.0  # cursors and state wait this long for a commit to ride on
@@ -98,7 +97,7 @@ class Store:
 
     def add_sample(self, series: str, channel: str, time_us: int, value: float | None) -> None:
         with self._changed:
-            self._pending.add_sample(Sample(series, channel, time_us, value))
+            self._pending.add_sample(SeriesPoint(series, channel, time_us, value))
             self._changed.notify()
 
     def set_accounted(self, scan: str, slot_us: int | None) -> None:

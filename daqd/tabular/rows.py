@@ -10,8 +10,8 @@ from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from daqd.errors import UsageError
-from daqd.text import CodePageError, find_encoding
+from daqd.core.errors import UsageError
+from daqd.core.text import CodePageError, find_encoding
 
 SPACES = " "  # as a delimiter: any run of white space
 _DELIMITERS = "\t;|,"  # the comma comes last, as it may be a decimal mark

@@ -7,16 +7,17 @@ from urllib.parse import quote
 
 from aiohttp import web
 
-from daqd.config.problems import suggest
-from daqd.errors import DaqdError, UsageError
+from daqd.core.errors import DaqdError, UsageError
+from daqd.core.jsontext import dumps
+from daqd.core.times import to_datetime
+from daqd.core.wording import suggest
 from daqd.live import Live
-from daqd.messages import dumps
+from daqd.store import plot_queries
+from daqd.store.plot_queries import PlotRange
 from daqd.store.reader import Reader
-from daqd.times import to_datetime
-from daqd.web import history, present, queries
+from daqd.web import history, present
 from daqd.web.parameters import Parameters
-from daqd.web.thinning import Window
-from daqd.web.workers import Check, Workers
+from daqd.web.readers import Check, ReaderPool
 
 DEFAULT_STEPS, MOST_STEPS = 600, 1000
 _NO_EVENT_ID = 2**62
@@ -30,9 +31,9 @@ class Api:
     def __init__(self, live: Live) -> None:
         self._live = live
         # Apart, so that a long plot holds up neither the event record nor a download.
-        self._plots = Workers("plots", running=1, waiting=16)
-        self._glances = Workers("requests", running=1, waiting=128)
-        self._downloads = Workers("downloads", running=2, waiting=0)
+        self._plots = ReaderPool("plots", running=1, waiting=16)
+        self._requests = ReaderPool("requests", running=1, waiting=128)
+        self._downloads = ReaderPool("downloads", running=2, waiting=0)
         self._scraping = asyncio.Lock()
 
     def routes(self) -> list[web.RouteDef]:
@@ -47,7 +48,9 @@ class Api:
             web.get("/metrics", self._metrics),
         ]
 
-    async def _read(self, workers: Workers, work: Callable[[Reader, Check], Any]) -> web.Response:
+    async def _read(
+        self, workers: ReaderPool, work: Callable[[Reader, Check], Any]
+    ) -> web.Response:
         path = self._live.config.store.path
         return _json(await workers.read(path, lambda reader, check: dumps(work(reader, check))))
 
@@ -58,14 +61,14 @@ class Api:
         return _json(dumps(present.setup(self._live.config)))
 
     async def _stored(self, request: web.Request) -> web.Response:
-        return await self._read(self._glances, lambda reader, _: history.holdings(reader))
+        return await self._read(self._requests, lambda reader, _: history.holdings(reader))
 
     async def _events(self, request: web.Request) -> web.Response:
         given = Parameters(request, "before", "count")
         before = given.number("before", _NO_EVENT_ID, 1, _NO_EVENT_ID)
         count = given.number("count", 50, 1, 500)
         return await self._read(
-            self._glances, lambda reader, _: queries.newest_events(reader, before, count)
+            self._requests, lambda reader, _: plot_queries.newest_events(reader, before, count)
         )
 
     async def _trend(self, request: web.Request) -> web.Response:
@@ -74,13 +77,15 @@ class Api:
             raise UsageError(f'scan: there is no "{name}"; {suggest(name, scans)}')
         layout, now_us = scans[name].layout, self._live.now_us()
         return await self._read(
-            self._glances, lambda reader, check: history.trend(reader, check, layout, now_us)
+            self._requests, lambda reader, check: history.trend(reader, check, layout, now_us)
         )
 
     async def _plot(self, request: web.Request) -> web.Response:
         given = Parameters(request, "channels", "loops", "from", "to", "steps")
         channels, loops = given.names("channels", required=True), given.names("loops")
-        window = Window.of(*given.range_us(), given.number("steps", DEFAULT_STEPS, 1, MOST_STEPS))
+        window = PlotRange.of(
+            *given.range_us(), given.number("steps", DEFAULT_STEPS, 1, MOST_STEPS)
+        )
         layouts = [scan.layout for scan in self._live.config.scans.values()]
         return await self._read(
             self._plots,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from daqd.errors import DaqdError
+from daqd.core.errors import DaqdError
 
 _STATIC = Path(__file__).with_name("static")
 _PLOTLY = "plotly.min.js"

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from daqd.config.problems import suggest
-from daqd.errors import UsageError
-from daqd.records import QUALITY_WORDS, Layout
+from daqd.core.errors import UsageError
+from daqd.core.records import QUALITY_WORDS, Layout
+from daqd.core.wording import suggest
+from daqd.store import plot_queries
+from daqd.store.plot_queries import PlotRange
 from daqd.store.reader import Reader
-from daqd.web import queries
-from daqd.web.thinning import Column, Envelope, Window, polyline
+from daqd.web.thinning import Column, Envelope, polyline
 
 _LOOP_GAP_SPACINGS = 2.5
 _TREND_STEPS = 30
@@ -44,13 +45,13 @@ def plot(
     configured: Sequence[Layout],
     channels: Sequence[str],
     loops: Sequence[str],
-    whole: Window,
+    whole: PlotRange,
 ) -> dict[str, Any]:
     """`rest_us` is null, or where to go on from if the window was too much for one request."""
-    layouts = [*queries.stored_layouts(reader), *configured]
+    layouts = [*plot_queries.stored_layouts(reader), *configured]
     columns = columns_by_scan(layouts, channels)
     columns_by_scan(layouts, loops)  # refuses unknown names
-    window = replace(whole, end_us=queries.affordable_end_us(reader, whole, columns, loops))
+    window = replace(whole, end_us=plot_queries.affordable_end_us(reader, whole, columns, loops))
     scans = []
     for scan, wanted in columns.items():
         envelope = Envelope(window, wanted)
@@ -63,13 +64,13 @@ def plot(
         "qualities": QUALITY_WORDS,
         "scans": scans,
         "loops": [_loop(reader, window, channel) for channel in loops],
-        "gaps": [gap for scan in columns for gap in queries.gaps(reader, window, scan)],
-        "events": list(queries.markers(reader, window, channels)),
+        "gaps": [gap for scan in columns for gap in plot_queries.gaps(reader, window, scan)],
+        "events": list(plot_queries.markers(reader, window, channels)),
     }
 
 
-def _loop(reader: Reader, window: Window, channel: str) -> dict[str, Any]:
-    rows = queries.loop_extremes(reader, window, channel)
+def _loop(reader: Reader, window: PlotRange, channel: str) -> dict[str, Any]:
+    rows = plot_queries.loop_extremes(reader, window, channel)
     times_us = np.array([row[:2] for row in rows], np.int64).reshape(-1, 2)
     low, high = np.array([row[2:] for row in rows], np.float32).reshape(-1, 2).T
     # The store does not say how often loops were checked, so the usual spacing stands for that.
@@ -82,7 +83,7 @@ def _loop(reader: Reader, window: Window, channel: str) -> dict[str, Any]:
 def trend(reader: Reader, check: Callable[[], None], layout: Layout, now_us: int) -> dict[str, Any]:
     """The last short while of every channel of a scan."""
     span_us = round(max(_SHORTEST_TREND_S, _TREND_PERIODS * layout.period_s) * 1e6)
-    window = Window.of(now_us - span_us, now_us, _TREND_STEPS)
+    window = PlotRange.of(now_us - span_us, now_us, _TREND_STEPS)
     envelope = Envelope(window, list(zip(layout.channels, layout.units, strict=True)))
     envelope.read(reader, layout.scan, check)
     return {"to_us": window.end_us, **envelope.curves()}
@@ -91,7 +92,7 @@ def trend(reader: Reader, check: Callable[[], None], layout: Layout, now_us: int
 def holdings(reader: Reader) -> dict[str, Any]:
     """The channels of each scan that has rows, imported and retired ones too."""
     scans: dict[str, dict[str, Any]] = {}
-    for layout in queries.stored_layouts(reader):
+    for layout in plot_queries.stored_layouts(reader):
         if span := reader.time_range(layout.scan):
             scan = scans.setdefault(
                 layout.scan, {"from_us": span[0], "to_us": span[1], "units": {}}

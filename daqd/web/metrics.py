@@ -10,8 +10,8 @@ from prometheus_client.core import InfoMetricFamily, Metric
 from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
+from daqd.core.records import QUALITY_WORDS, Quality
 from daqd.live import Live
-from daqd.records import QUALITY_WORDS, Quality
 from daqd.web.present import stale_after_s
 
 

@@ -4,9 +4,9 @@ from datetime import UTC, datetime
 
 from aiohttp import web
 
-from daqd.errors import UsageError
-from daqd.times import to_us
-from daqd.when import parse_time
+from daqd.core.errors import UsageError
+from daqd.core.times import to_us
+from daqd.core.when import parse_time
 
 MOST_CHANNELS = 64
 _LATEST_US = to_us(datetime(2200, 1, 1, tzinfo=UTC))

@@ -4,8 +4,8 @@ import zlib
 from typing import Any
 
 from daqd.config.model import Config
+from daqd.core.jsontext import dumps
 from daqd.live import Live
-from daqd.messages import dumps
 from daqd.thermometry.units import TEMPERATURE_UNITS, symbol
 
 _SLACK_S = 5.0  # a scan carries the time at which it began, and takes a while to arrive

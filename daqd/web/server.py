@@ -9,12 +9,12 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler, Middleware
 
 from daqd.config.tables import WebTable
-from daqd.errors import DaqdError, UsageError, cannot_listen
+from daqd.core.errors import DaqdError, UsageError, cannot_listen
 from daqd.live import Live
 from daqd.web import guard
 from daqd.web.api import Api
 from daqd.web.assets import Assets
-from daqd.web.workers import BusyError
+from daqd.web.readers import BusyError
 
 _CLOSE_S = 0.02  # aiohttp waits this long twice for a request under way
 

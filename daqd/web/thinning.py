@@ -2,14 +2,15 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from daqd.records import Block, Layout
-from daqd.store.reader import EARLIEST_US, LATEST_US, Reader, Summaries
+from daqd.core.records import Block, Layout
+from daqd.core.times import EARLIEST_US, LATEST_US
+from daqd.store.plot_queries import PlotRange
+from daqd.store.reader import Reader, Summaries
 
 _GAP_PERIODS = 1.5  # rows further apart than this have a missed slot between them
 _BLOCKS_PER_READ = 16
@@ -17,23 +18,6 @@ _BLOCKS_PER_READ = 16
 Times = NDArray[np.int64]
 Values = NDArray[np.float32]
 Column = tuple[str, str]  # a channel and its unit, which a new config may change
-
-
-@dataclass(frozen=True)
-class Window:
-    """A half-open range. Its steps count from 1970, so they stay put as the range slides."""
-
-    start_us: int
-    end_us: int
-    step_us: int
-
-    @staticmethod
-    def of(start_us: int, end_us: int, steps: int) -> "Window":
-        return Window(start_us, end_us, -((start_us - end_us) // steps))
-
-    @property
-    def steps(self) -> int:
-        return (self.end_us - 1) // self.step_us - self.start_us // self.step_us + 1
 
 
 def polyline(
@@ -57,7 +41,7 @@ def polyline(
 class Envelope:
     """The extremes of some columns of one scan, step by step."""
 
-    def __init__(self, window: Window, columns: Sequence[Column]) -> None:
+    def __init__(self, window: PlotRange, columns: Sequence[Column]) -> None:
         self._window, self._columns = window, columns
         steps, shape = window.steps, (window.steps, len(columns))
         self._first_us, self._last_us = np.full(steps, LATEST_US), np.full(steps, EARLIEST_US)

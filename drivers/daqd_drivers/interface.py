@@ -5,7 +5,7 @@ A driver is used from one thread, and is made anew for each connection.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Generic, Literal, Protocol, TypeVar
 
@@ -37,6 +37,10 @@ class Identity:
     serial: str  # empty where the instrument has none
     reply: str  # to *IDN?
     modules: Mapping[int, str]  # by slot or first channel; empty places are left out
+
+    def describe(self) -> str:
+        modules = ", ".join(f"{name} in {slot}" for slot, name in self.modules.items())
+        return f"{self.reply} with {modules or 'no modules'}"
 
 
 @dataclass(frozen=True)
@@ -86,9 +90,21 @@ class Wired:
     four_wire: bool = False
 
 
+@dataclass(frozen=True)
+class ImportHints:
+    """How `daqd import` chooses a driver for a new config, and what it writes for it."""
+
+    example_resource: str
+    inputs: Collection[int]  # every input that it can have
+    has_sources: bool = False  # a resistance names the channel of its current source
+    block_inputs: Sequence[int] = ()  # if it needs a block sensor: where, the likeliest first
+    has_benchlink: bool = False  # BenchLink's exports come from it
+
+
 class Instrument(ABC, Generic[OptionsT]):
     Options: ClassVar[type[LinkOptions]]
     models: ClassVar[tuple[str, ...]]  # second fields of *IDN? that this driver serves
+    import_hints: ClassVar[ImportHints | None] = None
 
     def __init__(self, options: OptionsT, host: Host) -> None:
         """Touches no instrument."""

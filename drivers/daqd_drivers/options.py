@@ -51,11 +51,24 @@ def _parse_recurrence(text: object) -> float | None:
         ) from None
 
 
-_TEXT = WithJsonSchema({"type": "string"})
-Duration = Annotated[float, BeforeValidator(parse_duration), _TEXT]
-Period = Annotated[float, BeforeValidator(_parse_period), _TEXT]
+# Editors match by JavaScript's rules, which have no flag for case, and narrower \d and \s.
+_DIGIT, _BLANKS = r"[^\x00-/:-\u065f]", r"[\s\x1c-\x1f\x85]*"
+_UNIT = r"[uUmM\u00b5\u03bc\u039c]?[sS]|[sS][eE][cC]|[mM][iI][nN]|[hH][rR]?|[dD]([aA][yY][sS]?)?"
+_DURATION_IN_SCHEMA = rf"{_BLANKS}({_DIGIT}+\.?{_DIGIT}*|\.{_DIGIT}+){_BLANKS}({_UNIT}){_BLANKS}"
+
+
+def duration_schema(*words: str) -> WithJsonSchema:
+    """For `daqd schema`: a duration, or one of these words."""
+    pattern = f"^({'|'.join([*words, _DURATION_IN_SCHEMA])})$"
+    return WithJsonSchema({"type": "string", "pattern": pattern})
+
+
+Duration = Annotated[float, BeforeValidator(parse_duration), duration_schema()]
+Period = Annotated[float, BeforeValidator(_parse_period), duration_schema()]
 # Seconds between repeats: 0 for "always", None for "never".
-Recurrence = Annotated[float | None, BeforeValidator(_parse_recurrence), _TEXT]
+Recurrence = Annotated[
+    float | None, BeforeValidator(_parse_recurrence), duration_schema("always", "never")
+]
 
 
 class Table(BaseModel):

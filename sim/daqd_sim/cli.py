@@ -16,8 +16,8 @@ from typing import Any
 # The simulator does no linear algebra, and numpy's idle BLAS threads spin while it starts.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from daqd_sim.bench.file import json_object, load
 from daqd_sim.bench.table import BenchError
+from daqd_sim.bench_file import json_object, load
 from daqd_sim.simulator import Simulator, StartError
 
 _DESCRIPTION = """Simulates the instruments of a bench file. Prints their VISA resources as one line

@@ -2,16 +2,16 @@
 
 import asyncio
 import contextlib
+import random
 from collections import deque
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from daqd_sim.clock import now_s, sleep_until
+from daqd_sim.device import Device
 from daqd_sim.garble import garble
+from daqd_sim.rig import Rig
 from daqd_sim.scpi.framing import Framer
-
-if TYPE_CHECKING:
-    from daqd_sim.station import Station
 
 _LONGEST_MESSAGE = 1 << 20
 _PIECE_S = 0.02  # a slow link delivers a long reply in pieces, each this long in real time
@@ -31,8 +31,35 @@ class _Reply:
     sent: int = 0
 
 
+class Receiver(Protocol):
+    """What a link needs of the station at its far end."""
+
+    rig: Rig
+    device: Device
+    chance: random.Random
+
+    @property
+    def listening(self) -> bool: ...
+
+    @property
+    def audible(self) -> bool: ...
+
+    @property
+    def busy(self) -> bool: ...
+
+    def receive(self, message: Message) -> None: ...
+
+    def overflow(self) -> None: ...
+
+    def clear(self) -> None: ...
+
+    def disconnect(self, link: "Link") -> None: ...
+
+    async def served(self, link: "Link") -> None: ...
+
+
 class Link:
-    def __init__(self, station: "Station", kind: str) -> None:
+    def __init__(self, station: Receiver, kind: str) -> None:
         self.kind = kind  # "serial", "socket" or "gpib"
         self.handshake = True  # whether the host pauses when the input buffer is full
         self.finished = False

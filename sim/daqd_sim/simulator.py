@@ -8,9 +8,9 @@ from typing import Any
 
 from daqd_sim import catalog
 from daqd_sim.bench.patch import merged
-from daqd_sim.bench.reading import COUNTDOWN_KEYS, read_bench
 from daqd_sim.bench.setup import Bench
 from daqd_sim.bench.table import BenchError
+from daqd_sim.bench_reader import COUNTDOWN_KEYS, read_bench
 from daqd_sim.clock import now_s
 from daqd_sim.station import Station
 from daqd_sim.transports.base import Transport

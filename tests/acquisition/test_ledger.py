@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daqd.acquisition.ledger import Ledger
-from daqd.times import iso
+from daqd.core.times import iso
 
 S = 1_000_000
 NOON = 1_800_014_400 * S  # 2027-01-15T12:00Z

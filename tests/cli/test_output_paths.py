@@ -2,7 +2,7 @@ import pytest
 from typer.testing import CliRunner
 
 from daqd.cli import build_app
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
 
 
 @pytest.mark.parametrize("words", [["backup"], ["export", "-o"], ["init", "-o"]])

@@ -7,8 +7,8 @@ from daqd.config.document import changes
 from daqd.config.load import load_config
 from daqd.config.locate import locate_store
 from daqd.config.problems import ConfigError
-from daqd.errors import UsageError
-from daqd.messages import dumps
+from daqd.core.errors import UsageError
+from daqd.core.jsontext import dumps
 from tests.support.configs import RACK, VXI, config_of, scan_text
 
 TOP = 'top = { input = 101, sensor = "K" }'

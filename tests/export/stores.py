@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 
 from daqd.cli.commands.export import command
 from daqd.config.load import load_config
-from daqd.errors import DaqdError
+from daqd.core.errors import DaqdError
+from daqd.core.records import Block, Layout, Quality
 from daqd.processing.convert import Converter
-from daqd.records import Block, Layout, Quality
 from daqd.store.archive import writing
 from tests.support.site import time_us
 

@@ -7,9 +7,9 @@ import sys
 import numpy as np
 import pytest
 
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
 from daqd.export.download import csv_chunks
-from daqd.messages import scan_messages
+from daqd.mqtt.messages import scan_messages
 from daqd.store.archive import writing
 from daqd.store.reader import reading
 from tests.export.stores import T0

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import daqd
+from daqd.core.records import Event
 from daqd.export.readings import Request
 from daqd.export.selection import Selection
-from daqd.records import Event
 from daqd.store.archive import writing
 from daqd.store.reader import reading
 from tests.export.stores import T0, oven

@@ -2,7 +2,7 @@
 
 import time
 
-from daqd.clock import Clock
+from daqd.core.clock import Clock
 
 
 class SteppedClock(Clock):

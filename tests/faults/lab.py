@@ -1,12 +1,10 @@
 """A simulator, a broker and a daemon: in this process, or as a process where that matters."""
 
-import asyncio
-import threading
 import time
 
 from daqd.config.load import load_config
-from daqd.service.daemon import Daemon
 from tests.faults.ramps import Ramps, audit, bench_text, config_text
+from tests.support.daemon import DaemonThread
 from tests.support.waiting import wait_for
 
 
@@ -19,24 +17,13 @@ class Lab:
         self._thread = None
 
     def start(self, clock=None):
-        """In a thread, which spares the cost of starting Python."""
-        self.daemon = Daemon(lambda: load_config(self.site.config), clock)
-
-        async def run():
-            self._loop = asyncio.get_running_loop()
-            await self.daemon.run()
-
-        self._thread = threading.Thread(target=asyncio.run, args=[run()], daemon=True)
-        self._thread.start()
-        wait_for(lambda: self.daemon.ready.is_set() or not self._thread.is_alive(), "the start")
-        assert self._thread.is_alive()
+        self._thread = DaemonThread(lambda: load_config(self.site.config), clock)
+        self.daemon = self._thread.daemon
         return self
 
     def stop(self):
-        if (thread := self._thread) and thread.is_alive():
-            self._thread = None
-            self._loop.call_soon_threadsafe(self.daemon.stop, "the test is over")
-            thread.join(30)
+        if self._thread:
+            self._thread.stop()
 
     def wait_status(self, accept, what):
         def accepted():

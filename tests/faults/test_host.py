@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from daqd.acquisition.host import WorkerHost
-from daqd.times import PLAUSIBLE_US
+from daqd.core.times import PLAUSIBLE_US
 from tests.faults.clocks import SteppedClock
 from tests.faults.ramps import Record, Unit
 from tests.soak.watch import Arrivals

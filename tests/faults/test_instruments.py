@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from daqd.config.load import load_config
-from daqd.errors import DaqdError
+from daqd.core.errors import DaqdError
 from daqd.service.control import ask
 from daqd.service.daemon import Daemon
 from tests.faults.ramps import Record, Unit

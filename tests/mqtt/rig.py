@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from daqd.clock import Clock
+from daqd.core.clock import Clock
+from daqd.core.records import Block
 from daqd.live import Latest, Live
 from daqd.meta import publish_meta
 from daqd.mqtt.broker import Broker, Timing
 from daqd.mqtt.publisher import Publisher
-from daqd.records import Block
 from daqd.service.recorder import Recorder
 from daqd.store.writer import Store
 from tests.support.configs import RACK, config_of, scan_text

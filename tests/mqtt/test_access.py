@@ -10,7 +10,7 @@ import pytest
 import trustme
 
 from daqd.config.secrets import mqtt_login
-from daqd.errors import DaqdError, UsageError
+from daqd.core.errors import DaqdError, UsageError
 from daqd.mqtt import publisher, session
 from daqd.mqtt.broker import Broker
 from daqd.service.outlets import Outlets

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
+from daqd.core.records import Block, Quality
 from daqd.live import Live
 from daqd.processing.alarms.board import AlarmBoard, safe_outputs
-from daqd.records import Block, Quality
 from tests.support.configs import RACK, VXI, config_of, scan_text
 from tests.support.fakes import Record
 

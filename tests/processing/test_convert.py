@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from daqd.core.records import QUALITY_WORDS
 from daqd.live import Latest, Live
 from daqd.processing.pipeline import Pipeline
-from daqd.records import QUALITY_WORDS
 from daqd_drivers.plan import Flag, Quantity, RawBlock
 from tests.support.configs import RACK, VXI, config_of, scan_text
 from tests.support.fakes import Record

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daqd_sim.bench.file import load
 from daqd_sim.bench.patch import merged
-from daqd_sim.bench.reading import read_bench
 from daqd_sim.bench.table import BenchError
+from daqd_sim.bench_file import load
+from daqd_sim.bench_reader import read_bench
 from tests.sim.harness import K300
 
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from daqd_sim.bench.patch import merged
-from daqd_sim.bench.reading import read_bench
+from daqd_sim.bench_reader import read_bench
 from daqd_sim.wiring import Wiring
 from tests.sim.harness import K300, TYPE_K
 

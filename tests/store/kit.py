@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 
 from daqd.config.tables import StoreTable
-from daqd.records import Block, Event, Layout
+from daqd.core.records import Block, Event, Layout
 from daqd.store.reader import reading
 from daqd.store.writer import Store
 from daqd_drivers.plan import Column, Quantity

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from daqd.errors import DaqdError
+from daqd.core.errors import DaqdError
 from daqd.store.archive import writing
 from daqd.store.backup import back_up
 from daqd.store.file import EVENTS_PUBLISHED

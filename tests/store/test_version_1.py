@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from daqd.records import Quality
-from daqd.store.reader import Position, reading
+from daqd.core.records import Position, Quality
+from daqd.store.reader import reading
 from daqd_drivers.plan import Column, Flag, Quantity
 from tests.store.kit import events, rows, running
 

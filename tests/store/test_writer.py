@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from daqd.errors import UsageError
-from daqd.records import Block
+from daqd.core.errors import UsageError
+from daqd.core.records import Block
 from daqd.store.backup import back_up
 from daqd.store.reader import reading
 from tests.store.kit import FAST, Rig, events, rows, running, stored

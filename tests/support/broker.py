@@ -112,6 +112,11 @@ class Subscriber:
         )
         return found[0]
 
+    def publish_marker(self, topic):
+        """Returns once it has come back, and so after every retained message."""
+        self.client.publish(topic, b"marker", qos=1)
+        wait_for(lambda: self.raw(topic), "the marker")
+
     def close(self):
         self.client.disconnect()
         self.client.loop_stop()

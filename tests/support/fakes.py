@@ -2,7 +2,7 @@
 
 import orjson
 
-from daqd.messages import dumps
+from daqd.core.jsontext import dumps
 
 
 class Record:

@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 
+from daqd.core.records import QUALITY_WORDS
 from daqd.live import Live
 from daqd.processing.pipeline import Pipeline
-from daqd.records import QUALITY_WORDS
 from daqd.thermometry import sensor
 from daqd_drivers.plan import Flag, Quantity, RawBlock
 from tests.support import configs

@@ -6,11 +6,11 @@ import subprocess
 import sys
 from datetime import datetime
 
-from daqd.errors import DaqdError
-from daqd.messages import scan_messages
+from daqd.core.errors import DaqdError
+from daqd.core.times import to_us
+from daqd.mqtt.messages import scan_messages
 from daqd.service.control import ask
 from daqd.store.reader import reading
-from daqd.times import to_us
 from tests.support.waiting import wait_for
 
 DAQD = [sys.executable, "-m", "daqd"]

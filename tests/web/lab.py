@@ -11,10 +11,10 @@ from urllib.parse import urlencode
 import numpy as np
 
 from daqd.config.load import build_config
+from daqd.core.records import Block, Event, Gap, Quality
+from daqd.core.times import iso
 from daqd.live import Latest, Live
-from daqd.records import Block, Event, Gap, Quality
 from daqd.store.archive import writing
-from daqd.times import iso
 from daqd.web.server import serve_web
 from tests.support.broker import free_port
 from tests.support.site import time_us

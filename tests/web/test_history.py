@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from daqd.records import Layout, Quality
+from daqd.core.records import Layout, Quality
+from daqd.core.times import iso
+from daqd.store import plot_queries as queries
 from daqd.store.reader import Reader
-from daqd.times import iso
-from daqd.web import queries
 from tests.web.lab import CONFIG, NOW, PERIOD, S
 
 nan = float("nan")

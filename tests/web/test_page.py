@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from daqd.core.records import Quality
+from daqd.core.times import iso
 from daqd.live import Health
-from daqd.records import Quality
-from daqd.times import iso
 from tests.support.broker import free_port
 from tests.support.waiting import wait_for
 from tests.web.lab import CONFIG, NOW, PERIOD, S

@@ -12,11 +12,11 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from daqd.config.tables import WebTable
-from daqd.errors import DaqdError
+from daqd.core.errors import DaqdError
+from daqd.core.records import Quality
+from daqd.core.times import iso
 from daqd.export import download
 from daqd.live import Health
-from daqd.records import Quality
-from daqd.times import iso
 from daqd.web import history
 from daqd.web.guard import answers_to
 from daqd.web.server import serve_web

@@ -6,9 +6,9 @@ def command(config: ConfigPath = None) -> None:
 
     Example: daqd check -c furnace.toml
     """
-    from daqd.cli.plan import describe_plan
+    from daqd.analysis.plan import describe_plan
     from daqd.config.load import load_config
-    from daqd.service.notify import check_urls
+    from daqd.outlets.notify import check_urls
 
     loaded = load_config(config)
     warnings = check_urls(loaded.notify) if loaded.notify else []

@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperCommand
 
 from daqd.cli.options import ConfigPath
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
 
 
 class _TakesNegativeValues(TyperCommand):
@@ -67,10 +67,10 @@ def command(
 
     Example: daqd convert IPTS-68 1000C --to ITS-90
     """
-    from daqd.cli import conversion
-    from daqd.cli.quantities import parse_unit
+    from daqd.analysis import conversion
+    from daqd.analysis.amounts import parse_unit
 
-    converter: conversion.Converter
+    converter: conversion.ValueConverter
     if scale := conversion.scale_named(sensor):
         if reference:
             raise UsageError("--reference is for thermocouples")

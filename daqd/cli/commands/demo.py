@@ -8,7 +8,7 @@ def command(duration: Duration = None) -> None:
     Needs no file and no instrument. Example: daqd demo --for 20s
     """
     stop_quietly_until_running()
-    from daqd.cli.demonstration import run_demo
     from daqd.cli.durations import parse_for
+    from daqd.service.demo import run_demo
 
     run_demo(parse_for(duration))

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from daqd.cli.options import AsJson, ConfigPath, End, OfSimulation, Start, Zone
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
 
 
 def command(
@@ -21,12 +21,12 @@ def command(
 
     Example: daqd events --kind gap --from 2d
     """
-    from daqd.config.kinds import check_kinds
     from daqd.config.locate import locate_store
-    from daqd.messages import dumps
+    from daqd.core.event_kinds import check_kinds
+    from daqd.core.jsontext import dumps
+    from daqd.core.times import to_datetime
+    from daqd.core.when import parse_range, parse_zone
     from daqd.store.reader import reading
-    from daqd.times import to_datetime
-    from daqd.when import parse_range, parse_zone
 
     zone, wanted = parse_zone(tz), {kind for listed in kinds or () for kind in listed.split(",")}
     try:

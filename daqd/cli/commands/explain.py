@@ -15,11 +15,11 @@ def command(
 
     Example: daqd explain top
     """
-    from daqd.cli.explanation import as_text, explain
-    from daqd.cli.readings import latest_loop, latest_reading, reason_for
+    from daqd.analysis.explanation import as_text, explain
+    from daqd.analysis.readings import latest_loop, latest_reading, reason_for
     from daqd.config.file import find_config
     from daqd.config.locate import locate_store
-    from daqd.messages import dumps
+    from daqd.core.jsontext import dumps
     from daqd.store.reader import reading
 
     with reading(locate_store(config, sim)) as reader:

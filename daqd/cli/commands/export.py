@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from daqd.cli.options import ConfigPath, End, OfSimulation, Start, output_path
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
 
 
 def command(
@@ -72,13 +72,13 @@ def command(
     from daqd.config.file import find_config
     from daqd.config.load import load_config
     from daqd.config.locate import locate_store
+    from daqd.core.when import parse_range, parse_zone
     from daqd.export.bins import parse_every_us
     from daqd.export.destination import check_target
     from daqd.export.files import choose_output, export_loops, export_scans
     from daqd.export.readings import Request
     from daqd.export.zones import Zone
     from daqd.store.reader import reading
-    from daqd.when import parse_range, parse_zone
 
     thinned = every is not None
     if loops and (raw or reprocess or thinned or quality or good_only or uncertainty):

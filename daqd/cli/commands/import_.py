@@ -46,11 +46,11 @@ def command(
     Example: daqd import run7.csv -c furnace.toml --tz Europe/Berlin --dates dmy
     """
     from daqd.config.file import find_config
-    from daqd.errors import UsageError
-    from daqd.onboarding.draft import printable
-    from daqd.onboarding.importing import import_file
-    from daqd.onboarding.logfile import Hints
-    from daqd.onboarding.stamps import ORDERS
+    from daqd.core.errors import UsageError
+    from daqd.core.wording import printable
+    from daqd.importing.job import import_file
+    from daqd.importing.logfile import Hints
+    from daqd.importing.stamps import ORDERS
 
     dates = dates and dates.lower()
     if dates not in (None, *ORDERS):

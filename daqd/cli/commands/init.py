@@ -40,9 +40,9 @@ def command(
 
     Example: daqd init /dev/ttyUSB0 -o daqd.toml
     """
-    from daqd.errors import UsageError
-    from daqd.onboarding.draft import printable
-    from daqd.onboarding.probe import probe
+    from daqd.core.errors import UsageError
+    from daqd.core.wording import printable
+    from daqd.probing.probe import probe
     from daqd_drivers.link.discovery import serial_ports
 
     def say(message: str) -> None:

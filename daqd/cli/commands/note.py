@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from daqd.cli.options import ConfigPath, OfSimulation
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
 
 _LONGEST_CHARACTERS = 4000
 

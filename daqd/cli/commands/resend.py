@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from daqd.cli.options import ConfigPath, End, OfSimulation, Start, Zone
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
 
 
 def command(
@@ -21,10 +21,10 @@ def command(
     import asyncio
 
     from daqd.config.load import load_config
-    from daqd.config.problems import suggest
+    from daqd.core.when import parse_range, parse_zone
+    from daqd.core.wording import suggest
     from daqd.mqtt.resend import resend
     from daqd.store.reader import reading
-    from daqd.when import parse_range, parse_zone
 
     if start is None and end is None:
         raise UsageError("give the range with --from, --to or both, such as --from 2h")

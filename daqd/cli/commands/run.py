@@ -6,7 +6,7 @@ import typer
 
 from daqd.cli.options import ConfigPath, Duration
 from daqd.cli.signals import stop_quietly_until_running
-from daqd.errors import UsageError
+from daqd.core.errors import UsageError
 
 
 def command(
@@ -27,8 +27,8 @@ def command(
     """
     stop_quietly_until_running()
     from daqd.cli.durations import parse_for
-    from daqd.cli.running import run_daemon
     from daqd.config.file import find_config
+    from daqd.service.foreground import run_daemon
     from daqd.service.logs import configure_logs
 
     if bench and not sim:

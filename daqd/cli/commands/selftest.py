@@ -18,9 +18,9 @@ def command(
     """
     import contextlib
 
-    from daqd.cli.selftest_report import print_report
     from daqd.config.load import load_config
-    from daqd.errors import DaqdError
+    from daqd.core.errors import DaqdError
+    from daqd.probing.selftest import print_report
     from daqd.service.control import NotRunningError, ask
     from daqd.service.simulation import pointed_at, simulator
 

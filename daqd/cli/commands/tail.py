@@ -16,7 +16,8 @@ def command(
     from rich.console import Console
     from rich.live import Live
 
-    from daqd.cli.display import format_value, render
+    from daqd.analysis.amounts import format_value
+    from daqd.cli.display import render
     from daqd.cli.durations import parse_for
     from daqd.config.locate import locate_store
     from daqd.service.client import site_status

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from daqd.cli.options import ConfigPath, OfSimulation
-from daqd.errors import DaqdError, UsageError
+from daqd.core.errors import DaqdError, UsageError
 
 
 def command(
@@ -18,9 +18,9 @@ def command(
 
     Example: daqd zonetest top
     """
-    from daqd.cli.zone_box import ZoneTest
     from daqd.config.file import find_config
     from daqd.config.locate import locate_store
+    from daqd.service.zone_test import ZoneTest
 
     if not 0 < tolerance <= 10:
         raise UsageError("--tolerance must be above 0 and at most 10 K")

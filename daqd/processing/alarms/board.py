@@ -4,11 +4,11 @@ import threading
 from collections.abc import Callable
 
 from daqd.config.model import Config, Scan
+from daqd.core.records import Block, Memory, Reporter
 from daqd.live import Live
 from daqd.processing.alarms.sieve import Sieve
 from daqd.processing.alarms.state import AlarmState
 from daqd.processing.alarms.watch import Cause
-from daqd.records import Block, Memory, Reporter
 
 Output = tuple[int, int | None]  # channel and bit
 

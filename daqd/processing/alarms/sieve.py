@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from daqd.core.records import Block
 from daqd.processing.alarms.detectors import Calm
 from daqd.processing.alarms.state import AlarmState
-from daqd.records import Block
 
 _NO_QUALITY = 255  # which no reading has
 

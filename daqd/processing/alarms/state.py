@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from daqd.config.model import Alarm, Config
+from daqd.core.records import Memory, Reporter
+from daqd.core.times import iso
 from daqd.live import Live
 from daqd.processing.alarms.watch import Cause, Watch
-from daqd.records import Memory, Reporter
-from daqd.times import iso
 
 
 class AlarmState:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from daqd.config.model import Alarm, Scan
+from daqd.core.records import QUALITY_WORDS, Block, Quality
 from daqd.processing.alarms.detectors import Calm, Limits, Plateau, Rate, Trigger, Verdict
-from daqd.records import QUALITY_WORDS, Block, Quality
 from daqd_drivers.options import format_duration
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd.config.model import Channel, Config, Scan
+from daqd.core.records import Memory, Quality, Reporter
 from daqd.live import Live
 from daqd.processing.convert import Conversion, Converter
-from daqd.records import Memory, Quality, Reporter
 from daqd_drivers.plan import RawBlock
 
 

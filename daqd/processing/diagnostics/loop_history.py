@@ -32,7 +32,7 @@ class Sample(NamedTuple):
 
 
 @dataclass
-class History:
+class LoopHistory:
     limits: DiagnosticsTable
     baseline: Sample | None = None  # the latest that was found sound
     coolest: Sample | None = None  # of the recent sound ones
@@ -122,9 +122,11 @@ class History:
         }
 
     @staticmethod
-    def load(limits: DiagnosticsTable, kept: dict[str, Any]) -> "History":
+    def load(limits: DiagnosticsTable, kept: dict[str, Any]) -> "LoopHistory":
         baseline, coolest, fault = (
             Sample(*kept[name]) if kept[name] else None for name in ("baseline", "coolest", "fault")
         )
         firsts = {band: Sample(*sample) for band, *sample in kept["firsts"]}
-        return History(limits, baseline, coolest, firsts, fault, kept["reason"], kept["drifted"])
+        return LoopHistory(
+            limits, baseline, coolest, firsts, fault, kept["reason"], kept["drifted"]
+        )

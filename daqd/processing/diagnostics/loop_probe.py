@@ -4,9 +4,9 @@ import math
 import threading
 from typing import Any
 
+from daqd.core.times import iso
 from daqd.processing.diagnostics.base import Kept, Setting
-from daqd.processing.diagnostics.loop_history import History, Sample
-from daqd.times import iso
+from daqd.processing.diagnostics.loop_history import LoopHistory, Sample
 
 LOOP_SERIES = "loop_ohms"
 # What copper across the terminals shows. A sound relay path has under 1 Ω.
@@ -22,7 +22,7 @@ class Probe:
         self.name, self.input, self._hottest_c = channel.name, channel.input, channel.sensor.t_max_c
         self._kept = Kept(setting, "loop", channel)
         limits, kept = setting.scan.table.diagnostics, self._kept.recall()
-        self._history = History.load(limits, kept) if kept else History(limits)
+        self._history = LoopHistory.load(limits, kept) if kept else LoopHistory(limits)
         self._lock = threading.Lock()
         self._open = self._mending = False
         # The reading and the ohms are moments apart, and the tip may have moved in between.
@@ -55,7 +55,7 @@ class Probe:
             old = self._history
             if not (sample := old.fault or (old.baseline if old.drifted else None)):
                 return None
-            self._history = History(old.limits)
+            self._history = LoopHistory(old.limits)
             self._history.accept(sample)
             self._record()
         return f"{self.name}'s loop of {sample} is its new baseline"

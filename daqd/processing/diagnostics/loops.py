@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from daqd.config.instruments import PlainHost
 from daqd.config.model import Config, Scan
+from daqd.config.plain_host import PlainHost
 from daqd.processing.convert import Floats
 from daqd.processing.diagnostics.base import Doubt, Evidence, LoopMeter, Setting
 from daqd.processing.diagnostics.loop_history import Sample

@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from daqd.config.tables import DiagnosticsTable
+from daqd.core.records import Quality
 from daqd.processing.diagnostics.base import Doubt, Evidence, Setting
 from daqd.processing.junction import has_internal_junction
-from daqd.records import Quality
 
 # No smaller change counts: from one block of scans to the next, and in each span of a trend.
 _STEP_K, _TREND_K = 0.5, 0.2

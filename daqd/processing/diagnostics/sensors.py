@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from daqd.core.records import Quality
+from daqd.core.times import iso
 from daqd.processing.diagnostics.base import Doubt, Evidence, Kept, Setting
-from daqd.records import Quality
-from daqd.times import iso
 
 
 class DamageWatch:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from daqd.core.records import Memory
 from daqd.processing.diagnostics.base import Doubt, Evidence, Setting
-from daqd.records import Memory
 
 _KEY = "zone_tests"
 

@@ -9,8 +9,8 @@ import orjson
 from daqd.config.load import build_config
 from daqd.config.model import Channel
 from daqd.config.problems import ConfigError
+from daqd.core.records import Layout
 from daqd.processing.uncertainty.propagation import Uncertainty
-from daqd.records import Layout
 
 
 def stored_uncertainty(

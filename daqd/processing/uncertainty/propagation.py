@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd.config.model import Channel, Config
+from daqd.core.records import Layout
 from daqd.processing.convert import Codes, Converter, Floats
 from daqd.processing.junction import BLOCK_THERMISTOR
 from daqd.processing.uncertainty import sources
 from daqd.processing.uncertainty.budget import COVERAGE_FACTOR, Budget, Term
 from daqd.processing.uncertainty.sources import Meter, Source
-from daqd.records import Layout
 from daqd.thermometry import sensor
 from daqd.thermometry.units import degrees_per_kelvin
 from daqd_drivers.plan import Quantity

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from daqd.config.instruments import PlainHost
 from daqd.config.model import Channel, Config
+from daqd.config.plain_host import PlainHost
 from daqd.processing.junction import BLOCK_THERMISTOR
 from daqd.processing.uncertainty.budget import COVERAGE_FACTOR, Term, rectangular
 from daqd.processing.uncertainty.tabulated import Tabulated

@@ -1,10 +1,10 @@
 """The retained `uncertainty/<channel>` topics."""
 
 from daqd.config.model import Config, Scan
+from daqd.core.records import Block, Memory
+from daqd.core.times import iso
 from daqd.live import Live
 from daqd.processing.uncertainty.propagation import Uncertainty
-from daqd.records import Block, Memory
-from daqd.times import iso
 
 _EVERY_US = 10_000_000
 _CHANNELS_A_BLOCK = 8  # of a fast scan, whose thread has an instrument's memory to empty

@@ -1,7 +1,7 @@
 """The one-year specification, for an instrument between 18 and 28 °C after an hour's warm-up."""
 
-from daqd_drivers.agilent_34970a.layout import OVERRANGE, Layout
-from daqd_drivers.agilent_34970a.settings import OHMS_RANGES, VOLTS_RANGES, Setting
+from daqd_drivers.agilent_34970a.settings import OHMS_RANGES, VOLTS_RANGES, ChannelSetting
+from daqd_drivers.agilent_34970a.sweep_plan import OVERRANGE, SweepPlan
 from daqd_drivers.interface import Limit
 from daqd_drivers.plan import Quantity
 
@@ -37,7 +37,7 @@ _THERMOCOUPLE_C = {"R": 1.2, "S": 1.2}
 _BASE_METAL_C = 1.0
 
 
-def limits(layout: Layout, index: int, value: float) -> list[Limit]:
+def limits(layout: SweepPlan, index: int, value: float) -> list[Limit]:
     column = layout.columns[index]
     if column.quantity == Quantity.BLOCK_CELSIUS:
         terms = [Limit("block sensor", _BLOCK_SENSOR_C, False)]
@@ -54,13 +54,13 @@ def limits(layout: Layout, index: int, value: float) -> list[Limit]:
     return _electrical(layout.sweep[column.input], abs(value))
 
 
-def test_amps(setting: Setting, ohms: float) -> float:
+def test_amps(setting: ChannelSetting, ohms: float) -> float:
     """Where autorange has a choice, the lower range's, which heats more."""
     lowest = next((r for r in OHMS_RANGES if ohms <= r * OVERRANGE), OHMS_RANGES[-1])
     return _TEST_AMPS[setting.range or lowest]
 
 
-def _electrical(setting: Setting, size: float) -> list[Limit]:
+def _electrical(setting: ChannelSetting, size: float) -> list[Limit]:
     is_volts = setting.function == "VOLT"
     ranges, table, unit = (VOLTS_RANGES, _VOLTS, "V") if is_volts else (OHMS_RANGES, _OHMS, "Ω")
     # Autorange steps down only below 10 %, so the reading may be on the higher of two ranges.

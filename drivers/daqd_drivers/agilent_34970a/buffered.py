@@ -8,9 +8,9 @@ from itertools import pairwise
 
 from daqd_drivers import scpi
 from daqd_drivers.agilent_34970a import stored, sweeps
-from daqd_drivers.agilent_34970a.layout import Layout
 from daqd_drivers.agilent_34970a.readings import Stamped, clock_s, is_overload
 from daqd_drivers.agilent_34970a.session import POWER_ON, CommandError, Session
+from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan
 from daqd_drivers.errors import LinkError
 from daqd_drivers.plan import Drained
 
@@ -39,7 +39,7 @@ def read_clock(session: Session) -> tuple[float, float, float]:
 
 
 class TimerScan:
-    def __init__(self, session: Session, layout: Layout) -> None:
+    def __init__(self, session: Session, layout: SweepPlan) -> None:
         self._session = session
         self._layout = layout
         self._assembler = sweeps.Assembler(layout)

@@ -7,12 +7,13 @@ from dataclasses import replace
 from daqd_drivers import scpi
 from daqd_drivers.agilent_34970a import accuracy, objections, outputs, scanning, stored
 from daqd_drivers.agilent_34970a.buffered import TimerScan
-from daqd_drivers.agilent_34970a.layout import Layout
+from daqd_drivers.agilent_34970a.modules import SLOTS
 from daqd_drivers.agilent_34970a.options import Options34970A
 from daqd_drivers.agilent_34970a.selftest import selftest
 from daqd_drivers.agilent_34970a.session import Session
 from daqd_drivers.agilent_34970a.settings import LOOP, SetUp
 from daqd_drivers.agilent_34970a.survey import survey
+from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan
 from daqd_drivers.agilent_34970a.timing import Timing, lay_out
 from daqd_drivers.errors import InstrumentError, LinkError, OccupiedError, RefusedError
 from daqd_drivers.interface import (
@@ -21,6 +22,7 @@ from daqd_drivers.interface import (
     Host,
     HostPaced,
     Identity,
+    ImportHints,
     Instrument,
     Limit,
     MeasuresLoops,
@@ -40,12 +42,17 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
 
     Options = Options34970A
     models = ("34970A", "34972A", "DAQ970A", "DAQ973A")
+    import_hints = ImportHints(
+        example_resource="ASRL/dev/ttyUSB0::INSTR",
+        inputs=[slot + number for slot in SLOTS for number in range(1, 41)],
+        has_benchlink=True,
+    )
 
     def __init__(self, options: Options34970A, host: Host) -> None:
         super().__init__(options, host)
         self._link: Link | None = None
         self._connected: Session | None = None
-        self._scanners: dict[str, scanning.Scanner] = {}
+        self._scanners: dict[str, scanning.HostPacedScan] = {}
         self._timer_scan: TimerScan | None = None
 
     @property
@@ -71,7 +78,7 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
         return objections.misfits(self.options, plans, modules)
 
     def columns(self, plan: Plan) -> tuple[Column, ...]:
-        return Layout(plan, self.options).columns
+        return SweepPlan(plan, self.options).columns
 
     def estimate(self, plan: Plan) -> Estimate:
         return self._timing.estimate(lay_out(plan, self.options))
@@ -79,7 +86,7 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
     def limits(
         self, plan: Plan, column: int, value: float, modules: Mapping[int, str]
     ) -> list[Limit]:
-        terms = accuracy.limits(Layout(plan, self.options), column, value)
+        terms = accuracy.limits(SweepPlan(plan, self.options), column, value)
         if any(model.startswith("DAQM") for model in modules.values()):  # the figures are not its
             return [replace(term, verified=False) for term in terms]
         return terms
@@ -87,7 +94,7 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
     def test_amps(
         self, plan: Plan, column: int, ohms: float, modules: Mapping[int, str]
     ) -> float | None:
-        layout = Layout(plan, self.options)
+        layout = SweepPlan(plan, self.options)
         return accuracy.test_amps(layout.sweep[layout.columns[column].input], ohms)
 
     def connect(self) -> Identity:
@@ -119,7 +126,9 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
             return
         stored.report_erasure(session, session.activity(), "daqd's scans here are not buffered")
         session.take_over(channel for layout in layouts for channel in layout.sweep)
-        self._scanners = {layout.plan.name: scanning.Scanner(session, layout) for layout in layouts}
+        self._scanners = {
+            layout.plan.name: scanning.HostPacedScan(session, layout) for layout in layouts
+        }
         with session.measuring():
             for scanner in self._scanners.values():
                 scanner.prepare()

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from daqd_drivers.agilent_34970a.layout import Layout, ranges_of
 from daqd_drivers.agilent_34970a.modules import MULTIPLEXERS, SLOTS, slot_of
 from daqd_drivers.agilent_34970a.options import Options34970A
 from daqd_drivers.agilent_34970a.settings import NPLCS, VOLTS_RANGES
+from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan, ranges_of
 from daqd_drivers.interface import Objection
 from daqd_drivers.link import link_objections
 from daqd_drivers.plan import Input, Plan
@@ -34,7 +34,7 @@ def objections(options: Options34970A, plans: Sequence[Plan]) -> list[Objection]
             seen[input.number] = f"used by {input.name}"
             found += [Objection(text, plan.name, input.number, key) for key, text in problems]
         if plan.buffered:
-            found += _buffered_objections(Layout(plan, options), len(plans))
+            found += _buffered_objections(SweepPlan(plan, options), len(plans))
     return found
 
 
@@ -88,7 +88,7 @@ def _four_wire_problem(channel: int, used: Mapping[int, str]) -> str | None:
     return None
 
 
-def _buffered_objections(layout: Layout, plan_count: int) -> Iterator[Objection]:
+def _buffered_objections(layout: SweepPlan, plan_count: int) -> Iterator[Objection]:
     plan = layout.plan
     if plan_count > 1:
         message = "a buffered scan needs the instrument to itself: merge its scans into one"

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 from daqd_drivers.options import LinkOptions, Table
 
 
-class Block(Table):
+class BlockInputs(Table):
     """Spare channels, shorted with copper, that read their module's terminal temperature."""
 
     input: int | tuple[int, ...]
@@ -16,7 +16,7 @@ class Block(Table):
 def _check_shape(value: object) -> object:
     """One message for a wrong shape, in place of one for each shape that is allowed."""
     for table in value if isinstance(value, list | tuple) else [value]:
-        if isinstance(table, Block):
+        if isinstance(table, BlockInputs):
             continue
         inputs = table.get("input") if isinstance(table, dict) and len(table) == 1 else None
         if any(type(n) is not int for n in (inputs if isinstance(inputs, list) else [inputs])):
@@ -25,7 +25,7 @@ def _check_shape(value: object) -> object:
 
 
 class Options34970A(LinkOptions):
-    block: Annotated[Block | tuple[Block, ...], BeforeValidator(_check_shape)] = Field(
+    block: Annotated[BlockInputs | tuple[BlockInputs, ...], BeforeValidator(_check_shape)] = Field(
         (), description="A shorted spare channel for each module, such as { input = 110 }."
     )
     mains_hz: Literal[50, 60] = Field(50, description="For working out how long a scan takes.")

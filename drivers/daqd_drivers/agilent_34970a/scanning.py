@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from daqd_drivers.agilent_34970a.layout import Layout
 from daqd_drivers.agilent_34970a.readings import is_overload
 from daqd_drivers.agilent_34970a.session import Session
 from daqd_drivers.agilent_34970a.settings import (
@@ -18,9 +17,10 @@ from daqd_drivers.agilent_34970a.settings import (
     LOOP,
     OHMS_RANGES,
     OPEN_LOOP_OHMS,
-    Setting,
+    ChannelSetting,
     short_lists,
 )
+from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan
 from daqd_drivers.plan import Flag, Input, Quantity, RawBlock
 
 _VERDICT_LASTS_S = 60.0  # on whether an overloaded resistance is open: it has no value either way
@@ -31,10 +31,10 @@ _JUMP_K = 2.0
 _NOISE_VOLTS, _FAST_NOISE_VOLTS = 15e-6, 100e-6  # below one mains cycle, hum comes on top
 
 
-class Scanner:
+class HostPacedScan:
     """The scans of one plan, and what they have shown about its sensors."""
 
-    def __init__(self, session: Session, layout: Layout) -> None:
+    def __init__(self, session: Session, layout: SweepPlan) -> None:
         self._session = session
         self._layout = layout
         self._whole: set[int] = set()  # passed a check, and not read unchecked since
@@ -162,7 +162,7 @@ def _is_open(ohms: float) -> bool:
     return abs(ohms) > OPEN_LOOP_OHMS
 
 
-def _wider(setting: Setting) -> Setting:
+def _wider(setting: ChannelSetting) -> ChannelSetting:
     range = min((setting.range or math.inf) * _OPEN_ABOVE_RANGE, OHMS_RANGES[-1])
     return replace(setting, range=range, nplc=1.0, compensated=False)
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 from daqd_drivers import scpi
 from daqd_drivers.agilent_34970a import stored
 from daqd_drivers.agilent_34970a.buffered import SET_FORMAT, TimerScan, read_clock
-from daqd_drivers.agilent_34970a.layout import FIXED_JUNCTION_C, Layout
 from daqd_drivers.agilent_34970a.modules import MULTIPLEXERS
 from daqd_drivers.agilent_34970a.options import Options34970A
 from daqd_drivers.agilent_34970a.readings import clock_s, is_overload
-from daqd_drivers.agilent_34970a.scanning import Scanner
+from daqd_drivers.agilent_34970a.scanning import HostPacedScan
 from daqd_drivers.agilent_34970a.session import Session
-from daqd_drivers.agilent_34970a.settings import Setting, SetUp
+from daqd_drivers.agilent_34970a.settings import ChannelSetting, SetUp
+from daqd_drivers.agilent_34970a.sweep_plan import FIXED_JUNCTION_C, SweepPlan
 from daqd_drivers.agilent_34970a.timing import lay_out
 from daqd_drivers.errors import LinkError
 from daqd_drivers.interface import Finding
@@ -103,7 +103,7 @@ def _trials(
         yield _open_check_time(session, channel)
     for short in options.block_inputs:
         with session.measuring():
-            celsius = session.sweep({short: Setting("TEMP", open_check=True)})[short]
+            celsius = session.sweep({short: ChannelSetting("TEMP", open_check=True)})[short]
             junction_c = session.junctions_c([short])[short]
         reads = "is open" if is_overload(celsius) else f"reads {celsius:.3f} °C"
         seen = f"input {short} {reads}; its junction is at {junction_c:.3f} °C"
@@ -122,8 +122,8 @@ def _mains(session: Session, options: Options34970A) -> Finding:
     return _finding("mains", seen, None if errors else scpi.number(seen) == options.mains_hz)
 
 
-def _scan_time(session: Session, layout: Layout) -> Finding:
-    scanner = Scanner(session, layout)
+def _scan_time(session: Session, layout: SweepPlan) -> Finding:
+    scanner = HostPacedScan(session, layout)
     with session.measuring():
         scanner.prepare()
     began = time.monotonic()
@@ -134,9 +134,9 @@ def _scan_time(session: Session, layout: Layout) -> Finding:
 
 
 def _junction(session: Session, channel: int, letter: str) -> Iterator[Finding]:
-    internal = Setting("TEMP", thermocouple=letter)
+    internal = ChannelSetting("TEMP", thermocouple=letter)
     with session.measuring():
-        volts = session.sweep({channel: Setting("VOLT", 0.1)})[channel]
+        volts = session.sweep({channel: ChannelSetting("VOLT", 0.1)})[channel]
     on_volts, _ = _attempt(session, f"TEMP:RJUN? (@{channel})")
     yield _finding("junction of a volts channel", on_volts, True)
     with session.measuring():
@@ -163,7 +163,7 @@ def _open_check_time(session: Session, channel: int) -> Finding:
     took_s, expected_s = [], []
     with session.measuring():
         for open_check in (False, True):
-            sweep = {channel: Setting("TEMP", open_check=open_check)}
+            sweep = {channel: ChannelSetting("TEMP", open_check=open_check)}
             session.prepare(sweep)
             times_s = []
             for _ in range(3):
@@ -180,7 +180,7 @@ def _open_check_time(session: Session, channel: int) -> Finding:
 def _timer_scan(session: Session, options: Options34970A, channel: int) -> Iterator[Finding]:
     input = Input(channel, "selftest", "volts", thermocouple="K", needs_block=True)
     plan = Plan("selftest", (input,), _TIMER_S, open_check_s=None, buffered=True)
-    layout = Layout(plan, options.model_copy(update={"block": ()}))
+    layout = SweepPlan(plan, options.model_copy(update={"block": ()}))
     session.ask("TRIG:COUN 1")  # erases the last sweep
     scan = TimerScan(session, layout)
     scan.configure()
@@ -198,7 +198,7 @@ def _timer_scan(session: Session, options: Options34970A, channel: int) -> Itera
     yield from findings
 
 
-def _while_scanning(session: Session, layout: Layout, channel: int) -> Iterator[Finding]:
+def _while_scanning(session: Session, layout: SweepPlan, channel: int) -> Iterator[Finding]:
     known = stored.runs_plan(session, layout)
     yield _finding("set-up during a scan", "recognised" if known else "not recognised", known)
     seen, errors = _attempt(session, SET_FORMAT[0])

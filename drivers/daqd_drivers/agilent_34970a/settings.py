@@ -18,7 +18,7 @@ _LONGEST_LIST = 60  # characters: with its command it stays inside the input buf
 
 
 @dataclass(frozen=True)
-class Setting:
+class ChannelSetting:
     function: Literal["VOLT", "RES", "FRES", "TEMP"]
     range: float | None = None  # None for autorange
     nplc: float = 1.0
@@ -51,10 +51,10 @@ class Setting:
         return details
 
 
-LOOP = Setting("RES", 1e3, compensated=True)
+LOOP = ChannelSetting("RES", 1e3, compensated=True)
 # With compensation, the thermocouple's own EMF does not count as resistance.
-CONTINUITY = Setting("RES", HIGHEST_COMPENSATED_OHMS, compensated=True)
-Sweep = Mapping[int, Setting]
+CONTINUITY = ChannelSetting("RES", HIGHEST_COMPENSATED_OHMS, compensated=True)
+Sweep = Mapping[int, ChannelSetting]
 
 
 def short_lists(channels: Iterable[int]) -> list[list[int]]:
@@ -88,7 +88,7 @@ class SetUp:
     """What the instrument has been told, so that nothing is said twice."""
 
     def __init__(self) -> None:
-        self._settings: dict[int, Setting] = {}
+        self._settings: dict[int, ChannelSetting] = {}
         self._scan_list: list[int] = []
         self._labelled = False
         self._in_celsius: set[int] = set()

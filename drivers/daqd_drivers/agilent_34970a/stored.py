@@ -5,10 +5,10 @@ import re
 from collections import defaultdict
 
 from daqd_drivers import scpi
-from daqd_drivers.agilent_34970a.layout import Layout
 from daqd_drivers.agilent_34970a.readings import is_overload
 from daqd_drivers.agilent_34970a.session import Activity, Session
-from daqd_drivers.agilent_34970a.settings import Setting, short_lists
+from daqd_drivers.agilent_34970a.settings import ChannelSetting, short_lists
+from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan
 
 _SCAN_LIST = re.compile(r"#[1-9][0-9]+\(@([0-9,]*)\)")
 
@@ -29,12 +29,12 @@ def report_erasure(session: Session, activity: Activity, why: str) -> None:
         session.host.report("erased", f"found {activity} in the instrument, and erased it: {why}")
 
 
-def runs_plan(session: Session, layout: Layout) -> bool:
+def runs_plan(session: Session, layout: SweepPlan) -> bool:
     """A mismatch costs the stored readings, so it must show twice: a reply can be garbled."""
     return _matches(session, layout) or _matches(session, layout)
 
 
-def _matches(session: Session, layout: Layout) -> bool:
+def _matches(session: Session, layout: SweepPlan) -> bool:
     scan_list, source, period, count = session.ask(
         "ROUT:SCAN?", "TRIG:SOUR?", "TRIG:TIM?", "TRIG:COUN?", takes_s=session.timing.values_s(20)
     )
@@ -61,7 +61,7 @@ def _matches(session: Session, layout: Layout) -> bool:
     return True
 
 
-def _attributes(setting: Setting) -> dict[str, str | float]:
+def _attributes(setting: ChannelSetting) -> dict[str, str | float]:
     function = setting.function
     attributes: dict[str, str | float] = {"FUNC": function, f"{function}:NPLC": setting.nplc}
     if function == "TEMP":

@@ -3,12 +3,12 @@
 from daqd_drivers.agilent_34970a.modules import MULTIPLEXERS
 from daqd_drivers.agilent_34970a.readings import is_overload
 from daqd_drivers.agilent_34970a.session import Session
-from daqd_drivers.agilent_34970a.settings import CONTINUITY, Setting
+from daqd_drivers.agilent_34970a.settings import CONTINUITY, ChannelSetting
 from daqd_drivers.interface import Wired
 
-_VOLTS = Setting("VOLT")
-_HIGH_OHMS = Setting("RES", 1e6)
-_FOUR_WIRE = Setting("FRES", compensated=True)
+_VOLTS = ChannelSetting("VOLT")
+_HIGH_OHMS = ChannelSetting("RES", 1e6)
+_FOUR_WIRE = ChannelSetting("FRES", compensated=True)
 _SOURCE_VOLTS = 0.1  # above any thermocouple: a supply or a transmitter
 _STRAY_VOLTS = 200e-6  # a resistor's joints give less: this is a thermocouple
 _LEAST_SENSOR_OHMS = 5.0
@@ -32,7 +32,7 @@ def _survey_module(session: Session, channels: list[int], pairs: int) -> list[Wi
     volts = session.sweep(dict.fromkeys(channels, _VOLTS))
     # An open input can keep its neighbour's charge, which does not last on its own.
     for n in [n for n in channels if abs(volts[n]) > _SOURCE_VOLTS]:
-        volts |= session.sweep({n: Setting("VOLT", nplc=2.0)})
+        volts |= session.sweep({n: ChannelSetting("VOLT", nplc=2.0)})
     sources = {n for n in channels if abs(volts[n]) > _SOURCE_VOLTS}  # spared the test current
     ohms = session.sweep({n: CONTINUITY for n in channels if n not in sources})
     ohms |= session.sweep({n: _HIGH_OHMS for n in ohms if is_overload(ohms[n])})

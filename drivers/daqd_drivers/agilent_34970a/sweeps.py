@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from daqd_drivers.agilent_34970a.layout import OVERRANGE, Layout
 from daqd_drivers.agilent_34970a.readings import Stamped, is_overload
+from daqd_drivers.agilent_34970a.sweep_plan import OVERRANGE, SweepPlan
 from daqd_drivers.plan import Flag, Frames, Quantity, RawBlock
 
 _JITTER_S = 0.005
@@ -14,7 +14,7 @@ _JITTER_S = 0.005
 class Assembler:
     """An overflow or a power failure can cut a sweep anywhere. Cut sweeps are dropped."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: SweepPlan) -> None:
         self._channels = sorted(layout.sweep)
         self._period_s = layout.plan.period_s
         self.partial: list[Stamped] = []
@@ -38,7 +38,7 @@ class Assembler:
 
 
 def frames(
-    layout: Layout, sweeps: list[list[Stamped]], zero_s: float, junctions_c: Mapping[int, float]
+    layout: SweepPlan, sweeps: list[list[Stamped]], zero_s: float, junctions_c: Mapping[int, float]
 ) -> tuple[Frames, ...]:
     spells: list[list[list[Stamped]]] = []
     for sweep in sweeps:
@@ -58,7 +58,7 @@ def frames(
 
 
 def _block(
-    layout: Layout, sweeps: list[list[Stamped]], junctions_c: Mapping[int, float]
+    layout: SweepPlan, sweeps: list[list[Stamped]], junctions_c: Mapping[int, float]
 ) -> RawBlock:
     values = np.full((len(sweeps), len(layout.columns)), np.nan)
     flags = np.zeros(values.shape, np.uint8)
@@ -76,7 +76,7 @@ def _block(
     return RawBlock(values, flags, checked=layout.plan.open_check_s is not None)
 
 
-def _opens(layout: Layout, index: int) -> bool:
+def _opens(layout: SweepPlan, index: int) -> bool:
     """Whether an overload most likely means an open circuit. A timer scan allows no second look."""
     setting = layout.sweep[layout.columns[index].input]
     if setting.function in ("TEMP", "VOLT"):

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from daqd_drivers.agilent_34970a.layout import Layout
 from daqd_drivers.agilent_34970a.modules import (
     MULTIPLEXERS,
     RELAY_LIFE_CLOSURES,
@@ -12,7 +11,8 @@ from daqd_drivers.agilent_34970a.modules import (
     slot_of,
 )
 from daqd_drivers.agilent_34970a.options import Options34970A
-from daqd_drivers.agilent_34970a.settings import Change, Setting, SetUp, Sweep, messages_of
+from daqd_drivers.agilent_34970a.settings import Change, ChannelSetting, SetUp, Sweep, messages_of
+from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan
 from daqd_drivers.interface import Estimate
 from daqd_drivers.link import wire_time_s
 from daqd_drivers.options import format_duration
@@ -43,7 +43,7 @@ class Timing:
     options: Options34970A
     modules: Mapping[int, str] = field(default_factory=dict)  # unknown ones count as the slowest
 
-    def _reading_s(self, channel: int, setting: Setting) -> float:
+    def _reading_s(self, channel: int, setting: ChannelSetting) -> float:
         module = MULTIPLEXERS.get(self.modules.get(slot_of(channel), ""))
         delays = _SHORT_DELAYS_S
         if setting.function in ("RES", "FRES"):
@@ -91,13 +91,13 @@ class Timing:
             + self.values_s(len(sweep), labelled)
         )
 
-    def _scan_s(self, layout: Layout, checks: int) -> float:
+    def _scan_s(self, layout: SweepPlan, checks: int) -> float:
         """One scan of a long series, with that many open checks in it."""
         set_up = SetUp()
         self._next_scan_s(set_up, layout, checks if checks == 1 else 0)  # the one before
         return self._next_scan_s(set_up, layout, checks)
 
-    def _next_scan_s(self, set_up: SetUp, layout: Layout, checks: int) -> float:
+    def _next_scan_s(self, set_up: SetUp, layout: SweepPlan, checks: int) -> float:
         channels = list(layout.thermocouples) if checks else layout.by_junction
         second = layout.as_thermocouples(channels, open_check=checks > 0)
         seconds = self.status_s(changes_set_up=bool(second))
@@ -108,7 +108,7 @@ class Timing:
                 seconds += self.values_s(len(layout.by_junction))
         return seconds
 
-    def estimate(self, layout: Layout) -> Estimate:
+    def estimate(self, layout: SweepPlan) -> Estimate:
         plan = layout.plan
         if plan.buffered:
             readings = max(len(layout.sweep), 1)
@@ -145,8 +145,8 @@ class Timing:
         return Estimate(seconds, closures, RELAY_LIFE_CLOSURES, tuple(notes))
 
 
-def lay_out(plan: Plan, options: Options34970A) -> Layout:
+def lay_out(plan: Plan, options: Options34970A) -> SweepPlan:
     """With a quicker second sweep where the period is tight and that helps."""
-    thorough, quick = Layout(plan, options), Layout(plan, options, _QUICK_CHECK_NPLC)
+    thorough, quick = SweepPlan(plan, options), SweepPlan(plan, options, _QUICK_CHECK_NPLC)
     thorough_s, quick_s = (Timing(options).estimate(each).scan_s for each in (thorough, quick))
     return quick if thorough_s > max(plan.period_s * _ROOMY_SHARE, quick_s) else thorough

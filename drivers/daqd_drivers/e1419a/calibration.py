@@ -23,7 +23,7 @@ CALIBRATION = Procedure("calibration", "*CAL?", 900.0, 1800.0)
 ZEROING = Procedure("zeroing", "CAL:ZERO?", 5.0, 60.0)
 
 
-class Upkeep:
+class CalibrationSchedule:
     def __init__(self, procedure: Procedure, policy: Policy, host: Host) -> None:
         self.procedure = procedure
         self._policy = policy

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd_drivers.e1419a.collapse import CollapseWatch
-from daqd_drivers.e1419a.layout import Layout
+from daqd_drivers.e1419a.layout import FrameFormat
 from daqd_drivers.e1419a.module import Module
 from daqd_drivers.e1419a.plugons import position_of
-from daqd_drivers.e1419a.settings import Setting
+from daqd_drivers.e1419a.settings import InputSetting
 from daqd_drivers.interface import Host
 from daqd_drivers.plan import Plan
 
@@ -35,7 +35,11 @@ class Detection:
     """Arrays are by place in the frame. Times are the host's."""
 
     def __init__(
-        self, plans: Sequence[Plan], layout: Layout, settings: Mapping[int, Setting], host: Host
+        self,
+        plans: Sequence[Plan],
+        layout: FrameFormat,
+        settings: Mapping[int, InputSetting],
+        host: Host,
     ) -> None:
         self._host = host
         self._channels = layout.channels

@@ -20,6 +20,7 @@ from daqd_drivers.interface import (
     Finding,
     Host,
     Identity,
+    ImportHints,
     Instrument,
     Limit,
     Objection,
@@ -36,6 +37,12 @@ _FAREWELL_S = 0.3
 class E1419A(Instrument[E1419AOptions], SelfPaced):
     Options = E1419AOptions
     models = ("E1419A", "VT1419A")
+    import_hints = ImportHints(
+        example_resource="TCPIP0::gateway::gpib0,9,26::INSTR",
+        inputs=range(100, 164),
+        has_sources=True,
+        block_inputs=range(107, 164),
+    )
 
     def __init__(self, options: E1419AOptions, host: Host) -> None:
         super().__init__(options, host)
@@ -96,7 +103,7 @@ class E1419A(Instrument[E1419AOptions], SelfPaced):
             raise RefusedError(f"the E1419A cannot scan {len(channels)} channels that often")
         tick_s = steps / layout.STEPS_PER_S
         interval_s = layout.sample_interval_s(len(channels), tick_s, options)
-        frame = layout.Layout(channels, tick_s, interval_s)
+        frame = layout.FrameFormat(channels, tick_s, interval_s)
         settings = settle(plans, options, modules)
         self._scanner = Scanner(self._connected(), plans, frame, settings, options, self.host)
         self._scanner.set_up()

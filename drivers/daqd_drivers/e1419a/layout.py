@@ -76,7 +76,7 @@ def sample_interval_s(channels: int, tick_s: float, options: E1419AOptions) -> f
 
 
 @dataclass(frozen=True)
-class Layout:
+class FrameFormat:
     """A frame is these channels' volts and then the counter, once a tick."""
 
     channels: tuple[int, ...]

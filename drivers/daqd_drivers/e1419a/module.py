@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd_drivers import scpi
-from daqd_drivers.e1419a.layout import Layout
+from daqd_drivers.e1419a.layout import FrameFormat
 from daqd_drivers.e1419a.plugons import POSITIONS
-from daqd_drivers.e1419a.settings import HIGH_AMPS, Setting
+from daqd_drivers.e1419a.settings import HIGH_AMPS, InputSetting
 from daqd_drivers.errors import LinkError, RefusedError
 from daqd_drivers.link import Link
 
@@ -110,7 +110,7 @@ class Module:
         self.overvoltage = False
         self.errors(_SLOW_COMMAND_S)
 
-    def set_up(self, layout: Layout, settings: Mapping[int, Setting]) -> None:
+    def set_up(self, layout: FrameFormat, settings: Mapping[int, InputSetting]) -> None:
         """From a reset to the last step before INIT. Detection and the sources are left off."""
         self.reset()
         for command in _channel_commands(settings):
@@ -153,7 +153,7 @@ class Module:
             self.command(f"OUTP:CURR:STAT {_on_off(on)},{scpi.channel_list(sources)}")
 
 
-def _channel_commands(settings: Mapping[int, Setting]) -> list[str]:
+def _channel_commands(settings: Mapping[int, InputSetting]) -> list[str]:
     pairs = []
     for channel, setting in settings.items():
         if setting.plugon.programmable:

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from daqd_drivers.e1419a.layout import STEPS_PER_S, Layout, offset_check_s, steps_of
+from daqd_drivers.e1419a.layout import STEPS_PER_S, FrameFormat, offset_check_s, steps_of
 from daqd_drivers.e1419a.module import Module
 from daqd_drivers.e1419a.run import burst
-from daqd_drivers.e1419a.settings import DETECTION_AMPS, Setting
+from daqd_drivers.e1419a.settings import DETECTION_AMPS, InputSetting
 from daqd_drivers.interface import Host
 from daqd_drivers.plan import Plan
 
@@ -30,7 +30,11 @@ class Offsets:
     """Arrays are by place in the frame."""
 
     def __init__(
-        self, plans: Sequence[Plan], layout: Layout, settings: Mapping[int, Setting], host: Host
+        self,
+        plans: Sequence[Plan],
+        layout: FrameFormat,
+        settings: Mapping[int, InputSetting],
+        host: Host,
     ) -> None:
         self._host = host
         self._layout = layout

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from daqd_drivers.e1419a.plugons import CHANNELS, PLUGONS, POSITIONS, recognise
-from daqd_drivers.options import LinkOptions, Period, Table, parse_duration
+from daqd_drivers.options import LinkOptions, Period, Table, duration_schema, parse_duration
 
 _SAMPLE_STEP_S = 2.5e-6
 
@@ -25,18 +25,18 @@ def _parse_policy(text: object) -> float | str:
 Policy = Annotated[
     float | Literal["never", "start"],
     BeforeValidator(_parse_policy),
-    WithJsonSchema({"type": "string"}),
+    duration_schema("never", "start"),
 ]
 
 
-class Block(Table):
+class BlockSensor(Table):
     input: int = Field(
         ge=CHANNELS[0], le=CHANNELS[-1], description="Where the thermistor's HTS and LTS are wired."
     )
 
 
 class E1419AOptions(LinkOptions):
-    block: Block | None = Field(None, description="The terminal module's 5 kΩ thermistor.")
+    block: BlockSensor | None = Field(None, description="The terminal module's 5 kΩ thermistor.")
     plugons: dict[int, str] = Field(
         default_factory=dict,
         description='Models by first channel, such as { 100 = "E1501A" }, where not recognised.',

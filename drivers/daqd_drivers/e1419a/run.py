@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd_drivers.e1419a import layout as layouts
-from daqd_drivers.e1419a.layout import Layout
+from daqd_drivers.e1419a.layout import FrameFormat
 from daqd_drivers.e1419a.module import FIFO_VALUES, OVERFLOWED, TOO_FAST, Module, Status
 from daqd_drivers.errors import LinkError, RefusedError
 from daqd_drivers.interface import Host
@@ -19,7 +19,7 @@ _FORGETTING = 0.01  # earlier bounds are relaxed a hundred times faster than the
 
 
 class Run:
-    def __init__(self, module: Module, layout: Layout, host: Host) -> None:
+    def __init__(self, module: Module, layout: FrameFormat, host: Host) -> None:
         """Starts scanning, and watches for the first frame, which pins the run's time zero."""
         self._module = module
         self._layout = layout
@@ -140,7 +140,7 @@ class Run:
         return first, frames
 
 
-def burst(module: Module, layout: Layout, host: Host, count: int) -> NDArray[np.float32]:
+def burst(module: Module, layout: FrameFormat, host: Host, count: int) -> NDArray[np.float32]:
     """A short run of its own: `count` frames, or fewer after a fault."""
     module.set_timer(layout.tick_s)
     run = Run(module, layout, host)

@@ -1,4 +1,4 @@
-"""Keeps the module scanning: run after run, with checks, upkeep and recovery in between."""
+"""Keeps the module scanning: run after run, with checks, calibration and recovery in between."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from functools import partial
 
 from daqd_drivers.e1419a import layout as layouts
-from daqd_drivers.e1419a.calibration import CALIBRATION, ZEROING, Upkeep
+from daqd_drivers.e1419a.calibration import CALIBRATION, ZEROING, CalibrationSchedule
 from daqd_drivers.e1419a.detection import Detection
 from daqd_drivers.e1419a.module import CALIBRATION_LOST, OVERFLOWED, TOO_FAST, Module
 from daqd_drivers.e1419a.offsets import Offsets, wait
 from daqd_drivers.e1419a.options import E1419AOptions
 from daqd_drivers.e1419a.overvoltage import Overvoltage
+from daqd_drivers.e1419a.plan_rows import PlanRows
 from daqd_drivers.e1419a.run import Run
-from daqd_drivers.e1419a.settings import Setting
-from daqd_drivers.e1419a.track import Track
+from daqd_drivers.e1419a.settings import InputSetting
 from daqd_drivers.errors import LinkError
 from daqd_drivers.interface import Host
 from daqd_drivers.options import format_duration
@@ -29,7 +29,7 @@ _LAST_READS_S = 0.6
 
 
 @dataclass(frozen=True)
-class Chore:
+class StopTask:
     """Work for which the scan must stop."""
 
     reason: str
@@ -42,8 +42,8 @@ class Scanner:
         self,
         module: Module,
         plans: Sequence[Plan],
-        layout: layouts.Layout,
-        settings: Mapping[int, Setting],
+        layout: layouts.FrameFormat,
+        settings: Mapping[int, InputSetting],
         options: E1419AOptions,
         host: Host,
     ) -> None:
@@ -54,19 +54,19 @@ class Scanner:
         self._detection = Detection(plans, layout, settings, host)
         self._offsets = Offsets(plans, layout, settings, host)
         self._overvoltage = Overvoltage(layout.channels, host)
-        self._upkeep = (
-            Upkeep(CALIBRATION, options.calibrate, host),
-            Upkeep(ZEROING, options.zero, host),
+        self._schedules = (
+            CalibrationSchedule(CALIBRATION, options.calibrate, host),
+            CalibrationSchedule(ZEROING, options.zero, host),
         )
         parts = (layout, settings, self._detection, self._offsets, host)
-        self._tracks = [Track(plan, layouts.columns(plan, options), *parts) for plan in plans]
+        self._plan_rows = [PlanRows(plan, layouts.columns(plan, options), *parts) for plan in plans]
         self._run: Run | None = None
         self._run_number = 0
-        self._chore: Chore | None = None  # what the run was stopped for
+        self._stop_task: StopTask | None = None  # what the run was stopped for
         self._put_off_since_s: float | None = None
         self._futile_runs = 0
         self._stuck = self._uncalibrated = False
-        self._untold: dict[str, set[str]] = {}  # by reason, the plans with no row since
+        self._unreported: dict[str, set[str]] = {}  # by reason, the plans with no row since
 
     def set_up(self) -> None:
         self._module.set_up(self._layout, self._settings)
@@ -81,9 +81,9 @@ class Scanner:
             )
 
     def start(self) -> None:
-        for upkeep in self._upkeep:
-            if upkeep.wanted_at_start:
-                upkeep.run(self._module)
+        for schedule in self._schedules:
+            if schedule.wanted_at_start:
+                schedule.run(self._module)
         self._prepare()
         self._begin_run("")
 
@@ -93,9 +93,9 @@ class Scanner:
             raise LinkError("the E1419A is not scanning")
         run = self._restart(self._run) if self._run.finished else self._run
         if not run.stopped:
-            self._chore = self._due_chore(run)
+            self._stop_task = self._due_task(run)
         with self._module.link.shielded(_SHIELD_S):
-            run.poll(stop=self._chore is not None)
+            run.poll(stop=self._stop_task is not None)
             return self._drained(run, self._read(run))
 
     def stop(self) -> Drained:
@@ -126,9 +126,9 @@ class Scanner:
         self.set_up()
         self._prepare()
 
-    def _keep_up(self, upkeep: Upkeep) -> None:
-        upkeep.run(self._module)
-        if upkeep.procedure is CALIBRATION:  # which switches detection off and on
+    def _calibrate(self, schedule: CalibrationSchedule) -> None:
+        schedule.run(self._module)
+        if schedule.procedure is CALIBRATION:  # which switches detection off and on
             self._prepare()
 
     def _restart(self, ended: Run) -> Run:
@@ -136,23 +136,23 @@ class Scanner:
         self._futile_runs = self._futile_runs + 1 if futile else 0
         if self._futile_runs >= _MOST_FUTILE_RUNS:
             raise LinkError(f"{ended.fault}, {_MOST_FUTILE_RUNS} times in a row")
-        chore, self._chore = self._chore, None
-        if chore:
+        task, self._stop_task = self._stop_task, None
+        if task:
             self._module.errors()
-            chore.do()
-        reason = "; ".join(filter(None, (ended.fault, chore.reason if chore else "")))
+            task.do()
+        reason = "; ".join(filter(None, (ended.fault, task.reason if task else "")))
         run = self._begin_run(reason)
-        if ended.fault and reason not in self._untold:
+        if ended.fault and reason not in self._unreported:
             self._host.report("fault", f"{ended.fault}; no scan was lost")
         return run
 
     def _begin_run(self, reason: str) -> Run:
         run = Run(self._module, self._layout, self._host)
         self._run_number += 1
-        broken = {track.plan.name for track in self._tracks if not track.join(run)}
+        broken = {rows.plan.name for rows in self._plan_rows if not rows.join(run)}
         if reason and broken:
-            self._untold.setdefault(reason, set()).update(broken)
-        self._run, self._chore = run, None
+            self._unreported.setdefault(reason, set()).update(broken)
+        self._run, self._stop_task = run, None
         errors = self._module.errors()
         condition = self._module.condition()
         # Whether these bits clear by themselves is not known, and a stuck one would hide the next.
@@ -173,50 +173,54 @@ class Scanner:
             self._host.memory[message] = 1.0
             self._host.report(kind, message)
 
-    def _due_chore(self, run: Run) -> Chore | None:
+    def _due_task(self, run: Run) -> StopTask | None:
         """Waits, within reason, for a pause between rows that is long enough."""
         now_s = self._host.monotonic()
-        if (chore := self._wanted_chore(run, now_s)) is None:
+        if (task := self._wanted_task(run, now_s)) is None:
             self._put_off_since_s = None
             return None
         if self._put_off_since_s is None:
             self._put_off_since_s = now_s
-        needed_s = chore.duration_s + RESTART_S
-        for track in self._tracks:
-            could_fit = track.plan.period_s > needed_s + RESTART_S / 2
-            patient = now_s < self._put_off_since_s + 3 * track.plan.period_s
-            if could_fit and patient and track.next_row_s(run) < now_s + needed_s:
+        needed_s = task.duration_s + RESTART_S
+        for rows in self._plan_rows:
+            could_fit = rows.plan.period_s > needed_s + RESTART_S / 2
+            patient = now_s < self._put_off_since_s + 3 * rows.plan.period_s
+            if could_fit and patient and rows.next_row_s(run) < now_s + needed_s:
                 return None
         self._put_off_since_s = None
-        return chore
+        return task
 
-    def _wanted_chore(self, run: Run, now_s: float) -> Chore | None:
+    def _wanted_task(self, run: Run, now_s: float) -> StopTask | None:
         module, detection, offsets = self._module, self._detection, self._offsets
         if self._stuck:
-            return Chore("the E1419A was reset to clear its status", RESTART_S, self._reset)
+            return StopTask("the E1419A was reset to clear its status", RESTART_S, self._reset)
         if module.overvoltage:
             retry_s = self._overvoltage.retry_s
-            reset = Chore("the E1419A was reset after an overvoltage", RESTART_S, self._reset)
+            reset = StopTask("the E1419A was reset after an overvoltage", RESTART_S, self._reset)
             return reset if retry_s is not None and now_s >= retry_s else None
         checking = "the scan stopped to switch open-thermocouple detection"
         if detection.check_is_done:
-            return Chore(checking, 0.0, partial(detection.end_check, module))
-        for upkeep in self._upkeep:
-            if now_s >= upkeep.due_s:
-                reason = f"the scan stopped for {upkeep.procedure.name} ({upkeep.procedure.query})"
-                return Chore(reason, upkeep.procedure.usual_s, partial(self._keep_up, upkeep))
+            return StopTask(checking, 0.0, partial(detection.end_check, module))
+        for schedule in self._schedules:
+            if now_s >= schedule.due_s:
+                reason = (
+                    f"the scan stopped for {schedule.procedure.name} ({schedule.procedure.query})"
+                )
+                return StopTask(
+                    reason, schedule.procedure.usual_s, partial(self._calibrate, schedule)
+                )
         if offsets.is_due(now_s) and now_s > detection.disturbed_until_s[offsets.compensated].max():
             reason = "the scan stopped for offset compensation"
-            return Chore(reason, offsets.duration_s, partial(offsets.measure, module))
+            return StopTask(reason, offsets.duration_s, partial(offsets.measure, module))
         if detection.check_is_due(now_s) and self._row_would_end_check(run, now_s):
-            return Chore(checking, 0.0, partial(detection.begin_check, module))
+            return StopTask(checking, 0.0, partial(detection.begin_check, module))
         return None
 
     def _row_would_end_check(self, run: Run, now_s: float) -> bool:
         """A check lasts until a row shows its verdict, so a slow scan's is begun just in time."""
-        track = next(each for each in self._tracks if each.plan is self._detection.slowest)
-        spare_s = track.next_row_s(run) - now_s - RESTART_S - self._detection.rise_s
-        return spare_s % track.plan.period_s <= _CHECK_AIM_S
+        rows = next(each for each in self._plan_rows if each.plan is self._detection.slowest)
+        spare_s = rows.next_row_s(run) - now_s - RESTART_S - self._detection.rise_s
+        return spare_s % rows.plan.period_s <= _CHECK_AIM_S
 
     def _read(self, run: Run, within_s: float = math.inf) -> list[Frames]:
         first, frames = run.read(within_s)
@@ -229,15 +233,15 @@ class Scanner:
             self._detection.watch(frames[:sound], last_s)
         if sound < len(frames):
             self._overvoltage.note_tripped(frames[max(sound, 0) :])
-        doubt = self._uncalibrated or any(upkeep.failed for upkeep in self._upkeep)
-        return [cut for track in self._tracks if (cut := track.cut(run, first, frames, doubt))]
+        doubt = self._uncalibrated or any(schedule.failed for schedule in self._schedules)
+        return [cut for rows in self._plan_rows if (cut := rows.cut(run, first, frames, doubt))]
 
     def _drained(self, run: Run, frames: list[Frames]) -> Drained:
-        interruption = "; ".join(self._untold)
-        if self._untold:
+        interruption = "; ".join(self._unreported)
+        if self._unreported:
             told = {each.plan for each in frames}
-            self._untold = {
-                why: left for why, all_ in self._untold.items() if (left := all_ - told)
+            self._unreported = {
+                why: left for why, all_ in self._unreported.items() if (left := all_ - told)
             }
         return Drained(
             self._run_number,

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from daqd_drivers.e1419a.detection import FILTERED_RISE_S
-from daqd_drivers.e1419a.layout import COUNTER_FIRST, Layout, cycle_s
+from daqd_drivers.e1419a.layout import COUNTER_FIRST, FrameFormat, cycle_s
 from daqd_drivers.e1419a.module import NO_READING_ABOVE, SETUP_CHANGED, Module
 from daqd_drivers.e1419a.offsets import wait
 from daqd_drivers.e1419a.options import E1419AOptions
@@ -102,7 +102,7 @@ class _Trials:
             for n in plugon_for(model).sources
         ]
         # Descending, to tell the order of first mention from the order of numbers.
-        self._layout = Layout(tuple(sorted(self._settings, reverse=True)), 0.01, 10e-6)
+        self._layout = FrameFormat(tuple(sorted(self._settings, reverse=True)), 0.01, 10e-6)
 
     def run(self) -> Iterator[Finding]:
         for trial in (

@@ -19,7 +19,7 @@ _VOLTS_HEADROOM = 1.2  # a sound transmitter goes past 20 mA to signal an alarm
 
 
 @dataclass(frozen=True)
-class Setting:
+class InputSetting:
     plugon: PlugOn
     gain: float
     filter_hz: float  # 0 for none
@@ -43,9 +43,9 @@ def range_for(volts: float, gain: float) -> float | None:
     return next((each for each in usable_ranges(gain) if volts * gain <= each), None)
 
 
-def block_setting(plugon: PlugOn) -> Setting:
+def block_setting(plugon: PlugOn) -> InputSetting:
     # 4 V covers the thermistor down to about -13 °C.
-    return Setting(plugon, 1.0, plugon.filters_hz[0], 4.0, BLOCK_AMPS)
+    return InputSetting(plugon, 1.0, plugon.filters_hz[0], 4.0, BLOCK_AMPS)
 
 
 def _gain(each: Input, plugon: PlugOn) -> float:
@@ -59,7 +59,7 @@ def amps_for(each: Input, plugon: PlugOn) -> float:
     return HIGH_AMPS if fits else LOW_AMPS
 
 
-def setting_for(each: Input, plugon: PlugOn, amps: float | None) -> Setting:
+def setting_for(each: Input, plugon: PlugOn, amps: float | None) -> InputSetting:
     gain = _gain(each, plugon)
     volts_per_unit = amps or 1.0
     largest_volts = (each.largest or 0.0) * volts_per_unit
@@ -72,12 +72,12 @@ def setting_for(each: Input, plugon: PlugOn, amps: float | None) -> Setting:
     filter_hz = plugon.filters_hz[0] if each.filter_hz is None else each.filter_hz
     share = largest_volts * gain / (range_volts or RANGES_VOLTS[-1])
     bounded = 0 < share * (1.0 if amps else _VOLTS_HEADROOM) <= 1
-    return Setting(plugon, gain, filter_hz, range_volts, amps, each.source, share > 1, bounded)
+    return InputSetting(plugon, gain, filter_hz, range_volts, amps, each.source, share > 1, bounded)
 
 
 def settle(
     plans: Sequence[Plan], options: E1419AOptions, modules: Mapping[int, str]
-) -> dict[int, Setting]:
+) -> dict[int, InputSetting]:
     """By channel. A position that is not in `modules` is taken to hold an E1501A."""
 
     def plugon(channel: int) -> PlugOn:
@@ -144,7 +144,7 @@ def _lack(channel: int, role: str, modules: Mapping[int, str]) -> str | None:
     return None
 
 
-def _unfit(each: Input, plan: Plan, setting: Setting) -> Iterator[tuple[str, str]]:
+def _unfit(each: Input, plan: Plan, setting: InputSetting) -> Iterator[tuple[str, str]]:
     plugon = setting.plugon
     where = f"the {plugon.model} at input {each.number}"
     if setting.gain not in plugon.gains:

@@ -6,7 +6,7 @@ from daqd_drivers.e1419a.settings import (
     HIGH_AMPS,
     LOW_AMPS,
     RANGES_VOLTS,
-    Setting,
+    InputSetting,
     range_for,
 )
 from daqd_drivers.interface import Limit
@@ -23,7 +23,7 @@ _AUTORANGE_OF_FULL_SCALE = 2e-4
 _SOURCE_ERROR = {BLOCK_AMPS: 2e-4, HIGH_AMPS: 60e-9 / HIGH_AMPS, LOW_AMPS: 9e-9 / LOW_AMPS}
 
 
-def _offset_and_noise_volts(setting: Setting, range_volts: float) -> tuple[float, float]:
+def _offset_and_noise_volts(setting: InputSetting, range_volts: float) -> tuple[float, float]:
     """A gain that has no table of its own borrows the nearest, scaled."""
     if setting.gain == 64:
         table, scale = _GAIN_64, 1.0
@@ -36,7 +36,7 @@ def _offset_and_noise_volts(setting: Setting, range_volts: float) -> tuple[float
     return offset * scale * 1e-6, noise * scale * 1e-6
 
 
-def limits(setting: Setting, value: float, detecting: bool) -> list[Limit]:
+def limits(setting: InputSetting, value: float, detecting: bool) -> list[Limit]:
     """For `value` in volts, or in ohms where the setting has a current."""
     volts_per_unit = setting.amps or 1.0
     size = abs(value)

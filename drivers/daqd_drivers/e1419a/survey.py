@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from daqd_drivers.e1419a.detection import FILTERED_RISE_S
-from daqd_drivers.e1419a.layout import Layout
+from daqd_drivers.e1419a.layout import FrameFormat
 from daqd_drivers.e1419a.module import NO_READING_ABOVE, Module
 from daqd_drivers.e1419a.offsets import wait
 from daqd_drivers.e1419a.plugons import plugon_for
 from daqd_drivers.e1419a.run import burst
-from daqd_drivers.e1419a.settings import Setting
+from daqd_drivers.e1419a.settings import InputSetting
 from daqd_drivers.errors import LinkError, OccupiedError, RefusedError
 from daqd_drivers.interface import Host, Wired
 
@@ -23,10 +23,10 @@ def reset_would_harm(module: Module, modules: Mapping[int, str]) -> str:
     return module.busy() or (f"a reset may move the outputs of its {outputs[0]}" if outputs else "")
 
 
-def plain_settings(modules: Mapping[int, str]) -> dict[int, Setting]:
+def plain_settings(modules: Mapping[int, str]) -> dict[int, InputSetting]:
     """Every input there is, as autoranged volts."""
     return {
-        first + offset: Setting(plugon, plugon.gains[0], plugon.filters_hz[0], None)
+        first + offset: InputSetting(plugon, plugon.gains[0], plugon.filters_hz[0], None)
         for first, model in modules.items()
         for plugon in [plugon_for(model)]
         for offset in plugon.inputs
@@ -39,7 +39,7 @@ def survey(module: Module, modules: Mapping[int, str], host: Host, disturb: bool
         raise OccupiedError(f"finding the wired inputs would reset the E1419A, but {harm}")
     if not (settings := plain_settings(modules)):
         return []
-    layout = Layout(tuple(settings), tick_s=0.01, sample_interval_s=40e-6)
+    layout = FrameFormat(tuple(settings), tick_s=0.01, sample_interval_s=40e-6)
     module.set_up(layout, settings)
     module.switch_detection((n for n in settings if settings[n].plugon.detects_open), on=True)
     if any(each.filter_hz for each in settings.values()):

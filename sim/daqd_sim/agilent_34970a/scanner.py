@@ -2,15 +2,19 @@
 
 import asyncio
 import math
-from typing import TYPE_CHECKING
+from typing import ClassVar, Protocol
 
 from daqd_sim.agilent_34970a import alarms
-from daqd_sim.agilent_34970a.memory import Reading
-from daqd_sim.agilent_34970a.settings import Channel
+from daqd_sim.agilent_34970a.alarms import Alarms
+from daqd_sim.agilent_34970a.calendar import Calendar
+from daqd_sim.agilent_34970a.cards import Cage
+from daqd_sim.agilent_34970a.dmm import Dmm
+from daqd_sim.agilent_34970a.memory import Memory, Reading
+from daqd_sim.agilent_34970a.outputs import Outputs
+from daqd_sim.agilent_34970a.settings import Channel, Settings
 from daqd_sim.clock import now_s, sleep_until
-
-if TYPE_CHECKING:
-    from daqd_sim.agilent_34970a.mainframe import Mainframe
+from daqd_sim.rig import Rig
+from daqd_sim.scpi import Status
 
 _SCANNING, _WAITING = 16, 32
 _OVERLOAD_BITS = {"VOLT": 1, "CURR": 2, "RES": 512, "FRES": 512, "TEMP": 1024}
@@ -21,10 +25,35 @@ _MOST_LAG_S = 0.05
 _MONITOR_PERIOD_S = 0.1
 
 
+class MainframeParts(Protocol):
+    """What a scan needs of the instrument around it."""
+
+    rig: Rig
+    status: Status
+    cage: Cage
+    settings: Settings
+    calendar: Calendar
+    dmm: Dmm
+    memory: Memory
+    alarms: Alarms
+    outputs: Outputs
+    reports_waiting: ClassVar[bool]
+
+    @property
+    def capacity(self) -> int: ...
+
+    @property
+    def watched(self) -> int | None: ...
+
+    def channel(self, number: int) -> Channel: ...
+
+    def notify(self) -> None: ...
+
+
 class Scanner:
     """Readings carry the times at which they were due, so a busy host does not disturb them."""
 
-    def __init__(self, unit: "Mainframe") -> None:
+    def __init__(self, unit: MainframeParts) -> None:
         self._unit = unit
         self._task: asyncio.Task[None] | None = None
         self._triggered = asyncio.Event()

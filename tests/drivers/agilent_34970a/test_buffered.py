@@ -6,8 +6,8 @@ from itertools import pairwise
 import pytest
 from pytest import approx
 
-from daqd_drivers.agilent_34970a.layout import Layout
 from daqd_drivers.agilent_34970a.readings import Stamped
+from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan
 from daqd_drivers.agilent_34970a.sweeps import Assembler, frames
 from daqd_drivers.errors import LinkError
 from daqd_drivers.plan import Flag
@@ -165,7 +165,7 @@ def test_someone_elses_scan_is_never_taken_for_ours(rig):
 
 
 def test_cut_sweeps_are_dropped_and_frames_split_where_time_is_uneven():
-    layout = Layout(plan(volts(102), volts(101), period_s=1.0, buffered=True), driver().options)
+    layout = SweepPlan(plan(volts(102), volts(101), period_s=1.0, buffered=True), driver().options)
     stream = [(0.1, 102), (1, 101), (1.1, 102), (2, 101), (2.1, 102), (3, 101)]
     stream += [(7.1, 102), (8, 101), (8.1, 102), (9, 101), (9.5, 101), (9.6, 102)]
     assembler = Assembler(layout)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from daqd.cli.plan import describe_plan
+from daqd.analysis.plan import describe_plan
 from tests.support.furnace import Furnace, config_of
 
 ZONE = """

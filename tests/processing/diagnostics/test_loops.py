@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from daqd.cli.plan import describe_plan
+from daqd.analysis.plan import describe_plan
+from daqd.core.times import iso
 from daqd.processing.diagnostics.zone import set_under_test
-from daqd.times import iso
 from tests.support.furnace import VXI, Furnace, config_of
 
 TOP = 'top = { input = 101, sensor = "K" }'

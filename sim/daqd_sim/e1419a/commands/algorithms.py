@@ -1,19 +1,16 @@
 """Commands that define algorithms and change them while they run."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from daqd_sim.e1419a import errors
 from daqd_sim.e1419a.engine import Algorithm
 from daqd_sim.e1419a.language import CompileError, Program, parse
+from daqd_sim.e1419a.module import Module
 from daqd_sim.e1419a.scanlist import WRITE_S
 from daqd_sim.scpi import Param, ScpiError, boolean, integer, real
 from daqd_sim.scpi.tree import Handler
-
-if TYPE_CHECKING:
-    from daqd_sim.e1419a.model import E1419A
 
 _NAMES = {"GLOBALS", *(f"ALG{n}" for n in range(1, 33))}
 _MEMORY_WORDS = 46 * 1024
@@ -21,7 +18,7 @@ _LARGEST = float(np.finfo(np.float32).max)
 
 
 class AlgorithmCommands:
-    def __init__(self, module: "E1419A") -> None:
+    def __init__(self, module: Module) -> None:
         self._module = module
         self._scanner = module.scanner
         self.reset()

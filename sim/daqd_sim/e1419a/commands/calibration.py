@@ -1,17 +1,13 @@
 """Calibration, tare and self-test. They take their time, and nothing is answered meanwhile."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from daqd_sim.e1419a import errors
 from daqd_sim.e1419a.frontend import OTD_RECOVERY_S
+from daqd_sim.e1419a.module import Module
 from daqd_sim.e1419a.plugons import first_channel
 from daqd_sim.scpi import ChannelList, Param, boolean, integer
 from daqd_sim.scpi.tree import Handler
-
-if TYPE_CHECKING:
-    from daqd_sim.e1419a.model import E1419A
 
 _CALIBRATION_S = 180.0
 _PER_FILTERED_PLUG_ON_S = 90.0
@@ -20,7 +16,7 @@ _SELF_TEST_S = 20.0
 
 
 class CalibrationCommands:
-    def __init__(self, module: "E1419A") -> None:
+    def __init__(self, module: Module) -> None:
         self._module = module
         self._front = module.front
         self._calibrated: list[float] | None = None  # the gains and currents at the time

@@ -1,24 +1,20 @@
 """Commands that read the FIFO and the current value table."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from daqd_sim.e1419a import errors
 from daqd_sim.e1419a.engine import Values
 from daqd_sim.e1419a.fifo import HALF, encode
 from daqd_sim.e1419a.language import CVT_ELEMENTS
+from daqd_sim.e1419a.module import Module
 from daqd_sim.scpi import ChannelList, Param, ScpiError, block, boolean, integer
 from daqd_sim.scpi.tree import Handler
-
-if TYPE_CHECKING:
-    from daqd_sim.e1419a.model import E1419A
 
 _SIZES = {"ASC": (7,), "REAL": (32, 64), "PACK": (64,)}
 
 
 class DataCommands:
-    def __init__(self, module: "E1419A") -> None:
+    def __init__(self, module: Module) -> None:
         self._module = module
         self._scanner = module.scanner
         self.reset()

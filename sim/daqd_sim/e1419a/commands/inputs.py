@@ -1,11 +1,10 @@
 """Commands that set up channels: functions, references, gains, filters, sources, open detection."""
 
-from typing import TYPE_CHECKING
-
 from daqd_sim.e1419a import conversions, errors
 from daqd_sim.e1419a.adc import RANGES_VOLTS, range_index
 from daqd_sim.e1419a.conversions import Function
 from daqd_sim.e1419a.frontend import Channel, Source
+from daqd_sim.e1419a.module import Module
 from daqd_sim.e1419a.plugons import (
     EMPTY_IDENTITY,
     PROGRAMMABLE_FILTERS_HZ,
@@ -15,12 +14,9 @@ from daqd_sim.e1419a.plugons import (
 from daqd_sim.scpi import ChannelList, Param, ScpiError, boolean, integer, real
 from daqd_sim.scpi.tree import Handler
 
-if TYPE_CHECKING:
-    from daqd_sim.e1419a.model import E1419A
-
 
 class InputCommands:
-    def __init__(self, module: "E1419A") -> None:
+    def __init__(self, module: Module) -> None:
         self._module = module
         self._front = module.front
 

@@ -1,15 +1,13 @@
 """Commands that arm, trigger, start and stop a run."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from daqd_sim.e1419a.commands.algorithms import AlgorithmCommands
+from daqd_sim.e1419a.commands.calibration import CalibrationCommands
+from daqd_sim.e1419a.module import Module
 from daqd_sim.e1419a.scanner import Settings
 from daqd_sim.scpi import Param, ScpiError, block, integer, real
 from daqd_sim.scpi.tree import Handler
-
-if TYPE_CHECKING:
-    from daqd_sim.e1419a.model import E1419A
 
 _SOURCES = ("BUS", "EXTernal", "HOLD", "IMMediate", "SCP", *(f"TTLTrg{n}" for n in range(8)))
 _TIMER_STEP_S = 100e-6
@@ -17,7 +15,11 @@ _SPACING_STEP_S = 2.5e-6
 
 
 class TriggerCommands:
-    def __init__(self, module: "E1419A") -> None:
+    def __init__(
+        self, module: Module, algorithms: AlgorithmCommands, calibration: CalibrationCommands
+    ) -> None:
+        self._algorithms = algorithms
+        self._calibration = calibration
         self._module = module
         self._scanner = module.scanner
 
@@ -45,10 +47,10 @@ class TriggerCommands:
     def _initiate(self) -> None:
         if self._scanner.running:
             raise ScpiError(-213)
-        self._module.algorithms.update()
+        self._algorithms.update()
         self._scanner.initiate(self._module.now_s())
         self._module.tick_after()
-        if self._module.calibration.is_stale:
+        if self._calibration.is_stale:
             raise ScpiError(-221, "Settings conflict; gain or current changed since *CAL?")
 
     def _abort(self) -> None:

@@ -1,0 +1,1 @@
+"""Answers worked out from a config, a store or a file: plans, explanations, fits."""

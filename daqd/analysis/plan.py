@@ -1,0 +1,114 @@
+"""The plan of a config, as `daqd check` prints it."""
+
+from collections.abc import Iterator, Sequence
+
+from daqd.config.model import Channel, Config, Scan
+from daqd.config.secrets import mqtt_login
+from daqd.config.values import format_size
+from daqd.core.errors import UsageError
+from daqd.processing.diagnostics.loops import describe_loops
+from daqd.store.space import nominal_bytes_per_s
+from daqd_drivers.interface import HostPaced
+from daqd_drivers.options import format_duration
+
+_YEAR_S = 365.25 * 86400
+_SHORT_LIFE_YEARS = 5
+
+
+def describe_plan(config: Config) -> Iterator[str]:
+    mqtt, store = config.mqtt, config.store
+    yield f"{config.path}: no problems"
+    yield f"site    {config.site}"
+    growth = format_size(nominal_bytes_per_s(config) * 86400)
+    kept = f"kept for {format_duration(store.keep)}" if store.keep else "kept for ever"
+    cap = f", up to {format_size(store.max_size)}" if store.max_size else ""
+    yield f"store   {store.path}: at most about {growth} a day, {kept}{cap}"
+    yield f"broker  {mqtt.url or f'embedded, on {mqtt.listen}'}"
+    if config.web:
+        yield f"page    http://{config.web.listen}/"
+    for name, instrument in config.instruments.items():
+        scans = config.scans_on(name)
+        yield f"\ninstrument {name}: {instrument.driver_name} at {instrument.options.resource}"
+        for scan in scans:
+            yield from _describe_scan(scan)
+            yield from (f"    {line}" for line in describe_loops(config, scan))
+        if issubclass(instrument.driver, HostPaced):
+            yield from _clashes(scans)
+    if config.alarms:
+        yield f"\nalarms: {', '.join(config.alarms)}"
+    yield from (f"warning: {warning}" for warning in _warnings(config))
+
+
+def _describe_scan(scan: Scan) -> Iterator[str]:
+    estimate = scan.estimate
+    takes = format_duration(float(f"{estimate.scan_s:.3g}"))
+    yield (
+        f"  scan {scan.name}: {len(scan.channels)} channels "
+        f"every {format_duration(scan.period_s)}, "
+        f"takes {takes} ({estimate.scan_s / scan.period_s:.0%} of the time), to {scan.layout.topic}"
+    )
+    groups: dict[str, list[Channel]] = {}
+    for channel in scan.channels:
+        groups.setdefault(channel.group, []).append(channel)
+    width = max(map(len, groups))
+    for group, channels in groups.items():
+        yield f"    {group:<{width}}  {_describe_channels(channels)}"
+    if estimate.closures_per_scan:
+        closures_per_year = estimate.closures_per_scan * _YEAR_S / scan.period_s
+        years = estimate.relay_life_closures / closures_per_year
+        advice = "; a longer period spares them" if years < _SHORT_LIFE_YEARS else ""
+        yield (
+            f"    The relays will last about {years:,.{1 if years < 10 else 0}f} years, "
+            f"at {estimate.closures_per_scan} closures a scan{advice}."
+        )
+    yield from (f"    {note}" for note in estimate.notes)
+
+
+def _describe_channels(channels: Sequence[Channel]) -> str:
+    first = channels[0]
+    if first.formula:
+        return f"= {first.formula.text}"
+    inputs = str(first.input) if len(channels) == 1 else f"{first.input}…{channels[-1].input}"
+    parts = [f"{inputs}  {first.table.sensor} in {first.unit or 'no unit'}"]
+    if first.wires:
+        parts.append(f"{first.wires}-wire")
+    if first.is_thermocouple:
+        reference = "the block" if first.reference is None else first.reference
+        parts.append(
+            f"against {f'{reference:g} °C' if isinstance(reference, float) else reference}"
+        )
+    return ", ".join(parts)
+
+
+def _clashes(scans: Sequence[Scan]) -> Iterator[str]:
+    for scan in scans:
+        others_s = sum(other.estimate.scan_s for other in scans if other is not scan)
+        if others_s and others_s + scan.estimate.scan_s > 1.9 * scan.period_s:
+            yield f"  warning: {scan.name} will miss slots whenever the other scans run"
+
+
+def _unseen_breaks(config: Config) -> Iterator[str]:
+    for channel in config.channels.values():
+        if (sensor := channel.sensor) and (zero_c := sensor.broken_reads_c) is not None:
+            nearer_bottom = zero_c - sensor.t_min_c <= sensor.t_max_c - zero_c
+            yield (
+                f"channel {channel.name}: a broken wire gives 0 V, which cannot be told from "
+                f"{zero_c:z.4g} °C. Give it a [sensors] table with a "
+                f"{'t_min above' if nearer_bottom else 't_max below'} that, use a sensor with a "
+                "live zero, or fit a resistor that pulls a broken input out of range"
+            )
+
+
+def _warnings(config: Config) -> Iterator[str]:
+    for name, sensor in {c.table.sensor: c.sensor for c in config.channels.values()}.items():
+        yield from (f"sensor {name}: {warning}" for warning in (sensor.warnings if sensor else ()))
+    yield from _unseen_breaks(config)
+    try:
+        mqtt_login(config.mqtt)
+    except UsageError as error:  # the service may be allowed to read what this user is not
+        yield str(error)
+    for file in (config.mqtt.ca_file, config.mqtt.cert_file, config.mqtt.key_file):
+        if file and not file.exists():
+            yield f"{file} does not exist"
+    if not config.mqtt.url and any(scan.layout.fast for scan in config.scans.values()):
+        yield "the embedded broker cuts off a subscriber that a fast scan outruns: use Mosquitto"

@@ -1,0 +1,311 @@
+"""A list of channels, as people keep one in a spreadsheet."""
+
+import contextlib
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from daqd.config.draft import Entry, unique_name, valid_name
+from daqd.core.errors import UsageError
+from daqd.core.wording import printable
+from daqd.importing.wording import Meaning, fold, plain_unit, read_sensor
+from daqd.tabular import Row, Sheet, TabularError, decimal_mark, is_number, parse_number
+
+# The first pattern that a title matches says what its column is.
+_TITLES = {
+    "reference": r"^ref|junction|^cjc?\b|^rj\b|vergleichs|soudure|参考|冷端",
+    "unit": r"\bunit|einheit|unidad|单位|単位",
+    "gain": r"^(gain|scal|slope|factor|faktor|multipl|ganancia|增益)",
+    "offset": r"^(offset|decalage|偏移)",
+    "wires": r"^(wires?|wiring|leiter|fils|hilos)\b|of wires",
+    "source": r"^(current )?source",
+    "formula": r"^form(ula|el|ule)",
+    "slot": r"^(slot|steckplatz|card|module?)\b",
+    "name": r"name|label|^tag|^nom|bezeichnung|messstelle|^signal$|名称|名前|назв|имя",
+    "sensor": r"sensor|typ|tipo|function|funktion|fonction|funcion|probe|fuhler|capteur|sond[ae]"
+    r"|thermo|^tc$|measurement|传感器|类型|センサ|датчик|тип",
+    "input": r"^(ch|chan|chn|chnl)\b|channel|input|kanal|eingang|canal|voie|entr[ea]|terminal"
+    r"|address|通道|チャン?ネル|канал",
+    "description": r"descri|comment|note|remark|locati|position|beschreib|bemerk|kommentar|^ort$"
+    r"|描述|备注",
+}
+_NOT_THE_SENSOR = re.compile(r"serial|s/n|\b(id|no|nr|number)\b|#|locati|position|\bcal")
+_INPUT = re.compile(
+    r"[^\d.-]{0,9}?[ .-]?(\d+)(?:[.,]0+)?(?:\s*(?:[-–:…]|\.\.+|to|bis)\s*(\d+))?\)?"
+)
+_BLOCK = re.compile(r"block|intern|built|terminal|^(int|auto|default|cjc|yes|[-–—]+|n/?a|none)$")
+_SPARE = re.compile(r"spare|unused|not used|free|frei|libre|reserve|n/?[ac]|none|[-–—]*")
+_FIXED = re.compile(r"(?:fixed|fest|fixe|ice(?: bath| point)?)?[ :(]*(.*?)\s*(?:°|deg)? ?c?\)?")
+_PER_BASE_UNIT = {"mV": 1e3, "uV": 1e6, "kohm": 1e-3}
+_ORDER = ("input", "sensor", "formula", "wires", "source", "reference", "gain", "offset", "unit")
+
+
+@dataclass
+class ChannelList:
+    entries: list[Entry] = field(default_factory=list)
+    block_inputs: list[int] = field(default_factory=list)
+    inputs: dict[int, int] = field(default_factory=dict)  # each with its line
+    notes: list[str] = field(default_factory=list)
+
+
+def _kind(title: str) -> str | None:
+    words = fold(title).replace("_", " ").strip("#* ")
+    kind = next((kind for kind, pattern in _TITLES.items() if re.search(pattern, words)), None)
+    if kind == "sensor" and _NOT_THE_SENSOR.search(words):
+        return "description" if re.search("locati|position", words) else None
+    return kind
+
+
+def _find_titles(sheet: Sheet, rows: list[Row]) -> int:
+    for at, row in enumerate(rows):
+        kinds = {_kind(cell) for cell in row.cells}
+        if "input" in kinds and len(kinds - {None}) > 1 and not any(map(is_number, row.cells)):
+            return at
+    for row in rows:
+        kinds = {_kind(cell) for cell in row.cells}
+        if "sensor" in kinds and len(row.cells) > 1 and not any(map(is_number, row.cells)):
+            fault = 'has no column of inputs: add one, "input", with numbers such as 101'
+            raise TabularError(sheet.source, fault, row.line)
+    raise TabularError(
+        sheet.source,
+        "is empty"
+        if not rows
+        else "is neither a channel list (which has titles such as name, input and sensor) nor an "
+        'export with readings (which has titles such as Time and "101 <top> (C)", with the '
+        "input's number in each)",
+    )
+
+
+def _columns(titles: Row, body: list[Row]) -> dict[str, list[int]]:
+    """A column called "channel" holds either inputs or names."""
+    columns: dict[str, list[int]] = {}
+    for at, title in enumerate(titles.cells):
+        if kind := _kind(title):
+            columns.setdefault(kind, []).append(at)
+
+    def numbered(at: int) -> tuple[int, int]:
+        cells = [row.cells[at] for row in body if at < len(row.cells)]
+        found = [match for cell in cells if (match := _INPUT.fullmatch(cell))]
+        return sum(len(match[1]) == 3 for match in found), sum(map(is_number, cells))
+
+    best = max(columns["input"], key=numbered)
+    others = [at for at in columns["input"] if at != best and not numbered(at)[1]]
+    columns["input"] = [best]
+    columns.setdefault("name", others or columns.get("description", []))
+    return {kind: places[: 3 if kind == "sensor" else 1] for kind, places in columns.items()}
+
+
+def read_channel_list(sheet: Sheet, decimal: str | None) -> ChannelList:
+    rows = list(sheet.rows())
+    at = _find_titles(sheet, rows)
+    titles = rows[at]
+    body = [r for r in rows[at + 1 :] if r.cells != titles.cells and not r.cells[0].startswith("#")]
+    columns = _columns(titles, body)
+    if "sensor" not in columns:
+        raise TabularError(sheet.source, 'has no column of sensors: add one, "sensor"', titles.line)
+    lines = {row.line: _cells(row, columns) for row in body}
+    numeric = ("gain", "offset", "reference")
+    decimal = decimal or decimal_mark(
+        sheet,
+        (Row(line, [cells[kind] for kind in numeric]) for line, cells in lines.items()),
+        'give --decimal "." or --decimal ","',
+    )
+    reader = _Reader(decimal)
+    used = {at for places in columns.values() for at in places}
+    if unused := [title for at, title in enumerate(titles.cells) if title and at not in used]:
+        reader.found.notes.append(f"these columns were not used: {', '.join(unused)}")
+    faults: list[TabularError] = []
+    for row in body:
+        try:
+            if any(map(is_number, row.cells[len(titles.cells) :])):
+                raise ValueError("has more cells than titles. Is the comma a decimal mark too?")
+            reader.add(row, lines[row.line])
+        except ValueError as error:
+            faults += [TabularError(sheet.source, fault, row.line) for fault in error.args]
+    if len(faults) > 1:
+        heading = f"{len(faults)} problems in the channel list"
+        raise UsageError("\n  ".join([heading, *(printable(str(fault)) for fault in faults)]))
+    if faults:
+        raise faults[0]
+    if not reader.found.entries:
+        raise TabularError(sheet.source, "lists no channel")
+    reader.link()
+    return reader.found
+
+
+def _cells(row: Row, columns: dict[str, list[int]]) -> dict[str, str]:
+    return {
+        kind: "\n".join(
+            " ".join(unicodedata.normalize("NFC", row.cells[at]).split())
+            for at in columns.get(kind, ())
+            if at < len(row.cells)
+        ).strip()
+        for kind in _TITLES
+    }
+
+
+class _Reader:
+    """Its methods raise a ValueError for a row that cannot be right, with each fault in `args`."""
+
+    def __init__(self, decimal: str) -> None:
+        self._decimal = decimal
+        self._names: dict[str, str] = {}  # by the name as written, and by input
+        self.found = ChannelList()
+
+    def add(self, row: Row, cells: dict[str, str]) -> None:
+        if cells["formula"] and not cells["input"]:
+            self._append(cells, {"formula": cells["formula"].lstrip("=")}, row.line, Meaning())
+            return
+        spare = _SPARE.fullmatch(fold(cells["sensor"]))
+        if spare and (not _INPUT.fullmatch(cells["input"]) or cells["sensor"] or _is_spare(cells)):
+            self.found.notes.append(f"line {row.line} has no sensor, and was left out")
+            return
+        faults: list[str] = []
+        numbers: list[int] = []
+        with _gathering(faults):
+            numbers = _inputs(cells)
+            for number in numbers:
+                if (line := self.found.inputs.setdefault(number, row.line)) != row.line:
+                    raise ValueError(f"input {number} is on line {line} too")
+        is_block = re.fullmatch(r"block|short(ed)?", fold(cells["sensor"]))
+        meaning = Meaning()
+        if not is_block:
+            with _gathering(faults):
+                meaning = _meaning(cells["sensor"])
+            with _gathering(faults):
+                self._options(cells, meaning.keys.get("sensor"))
+        if faults:
+            raise ValueError(*faults)
+        if is_block:
+            self.found.block_inputs += numbers
+            return
+        for number in numbers:
+            keys = {"input": number, **meaning.keys}
+            self._append(cells, keys, number, meaning, numbered=len(numbers) > 1)
+
+    def _append(
+        self,
+        cells: dict[str, str],
+        keys: dict[str, Any],
+        number: int,
+        meaning: Meaning,
+        numbered: bool = False,
+    ) -> None:
+        keys |= self._options(cells, keys.get("sensor"))
+        keys = {key: keys[key] for key in _ORDER if key in keys}
+        stem = valid_name(cells["name"])
+        if not stem or stem[0].isdigit():
+            stem = f"ch{number}_{stem}".rstrip("_")
+        elif numbered:
+            stem += str(number)
+        name = unique_name(stem, [entry.name for entry in self.found.entries], number)
+        for known in (fold(cells["name"]), fold(name), f"ch{number}", f"@{number}"):
+            self._names.setdefault(known, name)
+        description = cells["description"] or cells["name"]
+        if description not in name:
+            keys["description"] = description[:500]
+        entry = Entry(name, keys, meaning.doubt)
+        if not keys.keys() & {"sensor", "formula"}:
+            entry.switch_off(f"daqd does not scan {' '.join(cells['sensor'].split())}")
+        self.found.entries.append(entry)
+
+    def _options(self, cells: dict[str, str], sensor: str | None) -> dict[str, Any]:
+        given = {kind: cell for kind, cell in cells.items() if not _SPARE.fullmatch(fold(cell))}
+        keys: dict[str, Any] = {}
+        faults: list[str] = []
+        for kind, neutral in (("gain", 1), ("offset", 0)):
+            with _gathering(faults):
+                if kind in given and (value := self._number(kind, given[kind])) != neutral:
+                    keys[kind] = value
+        thermocouple = sensor is not None and (len(sensor) == 1 or sensor.isupper())
+        for kind in ("wires", "source"):
+            if kind in given and not thermocouple and sensor != "volts":
+                if digits := re.search(r"\d+", given[kind]):
+                    keys[kind] = int(digits[0])
+                else:
+                    faults.append(f'{kind}: "{given[kind]}" is not a number')
+        if faults:
+            raise ValueError(*faults)
+        if "unit" in given:
+            keys["unit"] = unit = plain_unit(given["unit"])
+            if sensor in ("volts", "ohms") and unit in _PER_BASE_UNIT and "gain" not in keys:
+                keys["gain"] = _PER_BASE_UNIT[unit]  # a unit is only a label
+        words = fold(given.get("reference", ""))
+        if thermocouple and words:
+            keys |= self._reference(words)
+        return keys
+
+    def _number(self, kind: str, cell: str) -> float:
+        try:
+            return parse_number(cell, self._decimal)
+        except ValueError as error:
+            raise ValueError(f"{kind}: {error}") from None
+
+    def _reference(self, words: str) -> dict[str, Any]:
+        if re.fullmatch(r"ice( ?(bath|point))?|eis(bad|punkt)?", words):
+            return {"reference": 0.0}
+        if (fixed := _FIXED.fullmatch(words)) and is_number(fixed[1]):
+            return {"reference": self._number("reference", fixed[1])}
+        return {"reference": words}
+
+    def link(self) -> None:
+        """A reference may name a channel that is further down."""
+        for entry, reference in self._references():
+            if isinstance(reference, float):
+                if reference in self.found.inputs:
+                    entry.switch_off(f"is the reference {reference:g} °C, or input {reference:g}?")
+            elif name := self._names.get(reference) or self._names.get(reference.replace(" ", "")):
+                entry.value["reference"] = name
+            elif _BLOCK.search(reference):
+                del entry.value["reference"]
+
+    def _references(self) -> Iterator[tuple[Entry, float | str]]:
+        return ((e, e.value["reference"]) for e in self.found.entries if "reference" in e.value)
+
+
+@contextlib.contextmanager
+def _gathering(faults: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        faults += error.args
+
+
+def _is_spare(cells: dict[str, str]) -> bool:
+    return bool(_SPARE.fullmatch(fold(cells["name"])))
+
+
+def _inputs(cells: dict[str, str]) -> list[int]:
+    if not cells["input"]:
+        raise ValueError("has no input: write 101, or 201:210 for a range")
+    if not (found := _INPUT.fullmatch(fold(cells["input"]))):
+        raise ValueError(f'"{cells["input"]}" is not an input: write 101, or 201:210 for a range')
+    first, last = int(found[1]), int(found[2] or found[1])
+    if first < 100:
+        if not (slot := re.fullmatch(r"\D*([123])(?:00)?", cells["slot"])):
+            raise ValueError(
+                f'input {first} has no slot: write {100 + first}, or add a column "slot"'
+            )
+        first, last = (int(slot[1]) * 100 + number for number in (first, last))
+    if not first <= last < first + 100:
+        raise ValueError(f'"{cells["input"]}" is not a range of inputs, such as 201:210')
+    return list(range(first, last + 1))
+
+
+def _meaning(text: str) -> Meaning:
+    """The sensor may be spread over columns, as in "Thermocouple" and "K"."""
+    if not text:
+        raise ValueError('has no sensor: write one such as K, or "spare" to leave the line out')
+    parts = text.split("\n")
+    whole = read_sensor(" ".join(parts))
+    if whole and whole.question:
+        raise ValueError(f'the sensor "{" ".join(parts)}" {whole.question}')
+    sure = [m for m in (whole, *map(read_sensor, parts)) if m and not m.doubt]
+    if not (meaning := sure[0] if sure else whole):
+        raise ValueError(
+            f'the sensor "{" ".join(parts)}" is not known: write one such as K, pt100, ntc10k, '
+            "volts or ohms"
+        )
+    return meaning

@@ -1,0 +1,1 @@
+"""Ways out besides MQTT and the page."""

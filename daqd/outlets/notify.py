@@ -1,0 +1,263 @@
+"""Notifications by mail, chat or webhook, through apprise.
+
+Each destination has a thread and a digest of its own, so one that hangs delays nothing else.
+"""
+
+import asyncio
+import collections
+import contextlib
+import threading
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+from daqd.config.model import Config
+from daqd.config.secrets import notify_urls
+from daqd.config.tables import NotifyTable
+from daqd.core.errors import UsageError
+from daqd.core.records import Event, Reporter
+from daqd.core.times import to_datetime
+
+if TYPE_CHECKING:
+    import apprise
+
+_KIND = "notify"  # of the events about notifying, which are themselves never sent
+_MOST_EVENTS = 50
+_LONGEST_MESSAGE = 500
+_LONGEST_TITLE = 80
+_WEBHOOK_SCHEMES = {"http": "json", "https": "jsons"}
+_GATHER_S = 0.5  # one fault makes several events at once
+_LONGEST_RETRY_S = 60.0
+_LAST_SEND_S = 0.5
+
+
+@dataclass
+class Digest:
+    """The events that wait. It counts those that it has no room for."""
+
+    events: list[Event] = field(default_factory=list)
+    left_out: int = 0
+
+    def __len__(self) -> int:
+        return len(self.events) + self.left_out
+
+    def add(self, event: Event) -> None:
+        self.events.append(event)
+        if len(self.events) > _MOST_EVENTS:
+            self._thin()
+
+    def extend(self, later: "Digest") -> None:
+        self.left_out += later.left_out
+        for event in later.events:
+            self.add(event)
+
+    def _thin(self) -> None:
+        """The busiest source loses its oldest event, so that chatter cannot hide other news."""
+        ((source, _),) = collections.Counter(e.source for e in self.events).most_common(1)
+        self.events.remove(next(e for e in self.events if e.source == source))
+        self.left_out += 1
+
+    def body(self, most_characters: int) -> str:
+        shown = replace(self, events=list(self.events))
+        while len(text := shown._text()) > most_characters and len(shown.events) > 1:
+            shown._thin()
+        return _cut(text, most_characters)
+
+    def _text(self) -> str:
+        more = [f"{self.left_out} more: see daqd events"] * bool(self.left_out)
+        return "\n".join(
+            more
+            + [
+                f"{to_datetime(event.time_us):%Y-%m-%d %H:%M:%S} UTC {_one_line(event.message)}"
+                for event in self.events
+            ]
+        )
+
+    def title(self, config: Config) -> str:
+        first = self.events[0].message
+        what = _one_line(first, _LONGEST_TITLE) if len(self) == 1 else f"{len(self)} events"
+        return f"{'SIMULATION, ' * config.simulated}daqd {config.site}: {what}"
+
+
+def _one_line(text: str, most_characters: int = _LONGEST_MESSAGE) -> str:
+    return _cut(" ".join(text.split()), most_characters)
+
+
+def _cut(text: str, most_characters: int) -> str:
+    return text if len(text) <= most_characters else f"{text[: most_characters - 1]}…"
+
+
+class _Destination:
+    def __init__(
+        self, number: int, service: "apprise.NotifyBase", config: Config, reporter: Reporter
+    ) -> None:
+        assert config.notify
+        self._service, self._config, self._reporter = service, config, reporter
+        self._every_s = config.notify.every
+        self._name = f"URL {number} ({service.service_name})"
+        self._waiting, self._sending = Digest(), Digest()
+        self._changed = threading.Condition()
+        self._closing = threading.Event()
+        self._closed = False
+        self.failing = False
+        self.on_outcome: Callable[[], None] = lambda: None
+        self.thread = threading.Thread(target=self._run, name="notify", daemon=True)
+
+    def add(self, event: Event) -> None:
+        with self._changed:
+            self._waiting.add(event)
+            self._changed.notify()
+
+    def hurry(self) -> None:
+        """What waits is sent at once, and then the thread ends."""
+        with self._changed:
+            self._closing.set()
+            self._changed.notify()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed, unsent = True, len(self._waiting) + len(self._sending)
+        if unsent:
+            message = f"notifying ended before {self._name} had taken {unsent} of the events"
+            self._reporter.event(_KIND, _KIND, message, unsent=unsent)
+
+    def _run(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(
+                    lambda: self._waiting or self._sending or self._closing.is_set()
+                )
+            last = self._closing.wait(min(_GATHER_S, self._every_s))
+            with self._changed:
+                self._sending.extend(self._waiting)
+                self._waiting = Digest()
+            if self._sending:
+                self._deliver()
+            if last:
+                return
+            pause_s = min(self._every_s, _LONGEST_RETRY_S) if self.failing else self._every_s
+            self._closing.wait(pause_s)
+
+    def _deliver(self) -> None:
+        sent = self._send()
+        with self._changed:
+            if sent:
+                self._sending = Digest()
+            if self._closed or self.failing != sent:
+                return
+            self.failing = not sent
+        self.on_outcome()
+        outcome = "works again" if sent else "took no message; daqd keeps trying"
+        self._reporter.event(_KIND, _KIND, f"notify: {self._name} {outcome}", recovered=sent)
+
+    def _send(self) -> bool:
+        import apprise
+
+        title = self._sending.title(self._config)
+        # Some services put the title into the body, and some formats escape characters.
+        body = self._sending.body(max(self._service.body_maxlen // 2, 140))
+        try:
+            return bool(apprise.Apprise(self._service).notify(body, title, body_format="text"))
+        except Exception:  # its text may hold the URL
+            return False
+
+
+def _services(urls: Sequence[tuple[str, str]]) -> list["apprise.NotifyBase"]:
+    try:
+        import apprise
+    except ImportError:
+        raise UsageError(
+            '[notify] needs apprise, which is not installed: run pip install ".[notify]" in '
+            "daqd's checkout"
+        ) from None
+    # Either would use apprise's own threads, where a hung delivery holds up the process's end.
+    asset = apprise.AppriseAsset(app_id="daqd", async_mode=False, service_timeout=0)
+    services = []
+    for where, url in urls:
+        try:
+            service = apprise.Apprise.instantiate(url, asset)
+        except Exception:
+            service = None
+        if service is None:
+            raise UsageError(f"{where} is not a URL that apprise understands{_advice(url)}")
+        services.append(service)
+    return services
+
+
+def _advice(url: str) -> str:
+    scheme = url.partition("://")[0].lower()
+    if scheme in _WEBHOOK_SCHEMES:
+        return f": for a webhook, write {_WEBHOOK_SCHEMES[scheme]}:// in place of {scheme}://"
+    return ', such as "mailtos://user:password@mail.example.org?to=lab@example.org"'
+
+
+def check_urls(table: NotifyTable) -> list[str]:
+    """Raises what a start would, and sends nothing.
+
+    Returns warnings, of the files that the service may be able to read though this user is not.
+    """
+    sources: dict[str, tuple[type[OSError], ...]] = {
+        "urls": (),
+        "urls_file": (PermissionError,),
+        "urls_credential": (OSError,),
+    }
+    urls, warnings = [], []
+    for key, excused in sources.items():
+        alone = NotifyTable.model_construct(**{key: getattr(table, key)})
+        try:
+            urls += notify_urls(alone)
+        except UsageError as error:
+            if not isinstance(error.__context__, excused):
+                raise
+            warnings.append(f"{error}. Its URLs were not checked")
+    _services(urls)
+    return warnings
+
+
+def _is_news(event: Event, kinds: tuple[str, ...]) -> bool:
+    routine = event.kind == "connect" and not event.details.get("recovered")
+    return event.kind in kinds and event.kind != _KIND and not routine
+
+
+@contextlib.asynccontextmanager
+async def notifier(
+    config: Config, reporter: Reporter, urls: Sequence[tuple[str, str]] = ()
+) -> AsyncIterator[Callable[[Event], None]]:
+    """Yields a listener for events, which any thread may call and which never waits.
+
+    `urls` are those of the config, if they have been read already.
+    """
+    assert config.notify
+    kinds = config.notify.kinds
+    urls = urls or notify_urls(config.notify)
+    services = await asyncio.to_thread(_services, urls)  # the import is slow
+    destinations = [_Destination(n, s, config, reporter) for n, s in enumerate(services, 1)]
+    lock = threading.Lock()
+
+    def show_health() -> None:
+        with lock:
+            failing = sum(destination.failing for destination in destinations)
+            text = f"{failing} of {len(destinations)} URLs take no messages" if failing else "ready"
+            reporter.health(_KIND, not failing, text)
+
+    def on_event(event: Event) -> None:
+        if _is_news(event, kinds):
+            for destination in destinations:
+                destination.add(event)
+
+    show_health()
+    for destination in destinations:
+        destination.on_outcome = show_health
+        destination.thread.start()
+    try:
+        yield on_event
+    finally:
+        for destination in destinations:
+            destination.hurry()
+        deadline_s = time.monotonic() + _LAST_SEND_S
+        while any(d.thread.is_alive() for d in destinations) and time.monotonic() < deadline_s:
+            await asyncio.sleep(0.01)
+        for destination in destinations:
+            destination.close()
+        reporter.health(_KIND, True, "off")

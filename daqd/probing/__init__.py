@@ -1,0 +1,1 @@
+"""Asking a connected instrument: `daqd init` and `daqd selftest`."""

@@ -1,0 +1,145 @@
+import socket
+import tomllib
+from types import SimpleNamespace
+
+import pytest
+
+from daqd.config.draft import Draft, Entry
+from daqd.config.load import load_config
+from tests.support.simulator import Simulator
+
+BENCH = """
+speed = 100
+[instruments.rack]
+model = "34970a"
+baud = 9600
+slots = { 100 = "34901A", 300 = "34903A" }
+[instruments.rack.inputs]
+101 = { sensor = "K", temperature = 300.0, loop_ohms = 40.0 }
+111 = { sensor = "K", temperature = 300.0, loop_ohms = 40.0 }
+102 = { sensor = "T", temperature = 23.0 }
+112 = { sensor = "T", temperature = 23.0 }
+103 = { sensor = "K", temperature = 900.0, loop_ohms = 110.0 }
+105 = { ohms = 138.5055, lead_ohms = 5.0, thermal_emf = 50e-6 }
+115 = { same_as = 105 }
+106 = { volts = 5.0 }
+107 = { ohms = 10e3 }
+110 = { shorted = true }
+118 = { sensor = "pt100", temperature = 20.0 }
+
+[instruments.bare]
+model = "34972a"
+serial = "MY12345678"
+slots = { 100 = "34903A", 200 = "34902A" }
+
+[instruments.vxi]
+model = "e1419a"
+transport = "prologix"
+address = [9, 26]
+slots = { 100 = "E1501A", 132 = "E1505A" }
+[instruments.vxi.inputs]
+100 = { sensor = "K", temperature = 300.0 }
+102 = { volts = 3.3 }
+107 = { sensor = "block" }
+"""
+
+
+@pytest.fixture(scope="module")
+def bench(tmp_path_factory):
+    with Simulator(tmp_path_factory.mktemp("bench"), BENCH) as simulator:
+        yield simulator
+
+
+@pytest.fixture
+def init(daqd, tmp_path):
+    def run(*arguments):
+        (path := tmp_path / "daqd.toml").write_text(text := daqd("init", *arguments).out)
+        config = load_config(path)
+        sensors = {c.input: (c.table.sensor, c.wires) for c in config.channels.values()}
+        return text, config, config.instruments["scanner"], sensors
+
+    return run
+
+
+def test_a_34970a_on_a_bare_port_at_an_unknown_rate(bench, init):
+    port = bench.resources["rack"].removeprefix("ASRL").removesuffix("::INSTR")
+    text, config, instrument, sensors = init(port)
+    assert sensors == {
+        **dict.fromkeys([101, 102, 103, 111, 112], ("K", None)),
+        105: ("pt100", 4),
+        106: ("volts", None),
+        107: ("ohms", 2),
+        118: ("pt100", 2),
+    }
+    assert (instrument.options.baud, instrument.modules) == (9600, {100: "34901A", 300: "34903A"})
+    assert text.count("CHECK the type") == 5 and "# block = { input = 110 }" in text
+    # Two closures a scan, of 100 million: at 5 s the relays would last 8 years.
+    assert config.scans["main"].period_s == 10 and config.web
+
+
+def test_a_running_scan_is_left_alone_unless_forced(bench, daqd, init):
+    resource = bench.resources["bare"]
+    with socket.create_connection(("127.0.0.1", int(resource.split("::")[2]))) as panel:
+        panel.sendall(b"CONF:VOLT (@201)\nTRIG:SOUR TIM\nTRIG:TIM 5\nTRIG:COUN INF\nINIT\n*IDN?\n")
+        panel.recv(200)
+    refused = daqd("init", resource, status=1)
+    assert "running scan" in refused.err and "--force" in refused.err and not refused.out
+    assert bench.state("bare")["scanning"]
+    _, _, instrument, sensors = init(resource, "--force")
+    assert (instrument.identity, sensors) == ("MY12345678", {205: ("volts", None)})
+    init(resource)  # it leaves no readings of its own in the way
+
+
+def test_an_e1419a_with_and_without_its_thermistor(bench, init):
+    _, _, instrument, sensors = init(bench.resources["vxi"])
+    assert (instrument.options.address, instrument.options.block.input) == ("9,26", 107)
+    assert sensors == {100: ("K", None), 102: ("volts", None)}
+    bench.set("vxi", inputs={"107": None})
+    assert init(bench.resources["vxi"])[3] == {100: ("volts", None), 102: ("volts", None)}
+
+
+def test_a_relative_port_into_a_new_file(bench, daqd, tmp_path, monkeypatch):
+    port = bench.resources["rack"].removeprefix("ASRL").removesuffix("::INSTR")
+    (tmp_path / "ttyA").symlink_to(port)
+    (tmp_path / "lab").mkdir()
+    monkeypatch.chdir(tmp_path / "lab")
+    assert not daqd("init", "../ttyA", "-o", "oven.toml").out
+    config = load_config(tmp_path / "lab/oven.toml")
+    assert config.instruments["scanner"].options.resource == f"ASRL{tmp_path}/ttyA::INSTR"
+    assert config.store.path.name == "oven.db"
+
+
+def test_the_output_is_never_clobbered_or_left_empty(daqd, tmp_path):
+    daqd("init", "./no-such-port", "-o", "daqd.toml", status=1)
+    path = tmp_path / "daqd.toml"
+    assert not path.exists()
+    path.write_text("mine")
+    assert "there already" in daqd("init", "./no-such-port", "-o", path, status=2).err
+    assert "not a folder" in daqd("init", "./no-such-port", "-o", path / "a.toml", status=2).err
+    assert path.read_text() == "mine"
+
+
+def test_an_unusual_gpib_address_is_asked_for(daqd, simulator):
+    text = '[instruments.far]\nmodel = "34970a"\ntransport = "prologix"\naddress = 12'
+    resource = simulator(f"speed = 100\n{text}").resources["far"]
+    assert "give the instrument's GPIB address" in daqd("init", resource, status=1).err
+    assert 'address = "12"' in daqd("init", resource, "--address", "12").out
+
+
+def test_bad_resources_get_a_message(daqd, tmp_path):
+    assert "not a VISA resource" in daqd("init", "rack", status=2).err
+    assert "no-such-port" in daqd("init", tmp_path / "no-such-port", status=1).err
+
+
+def test_with_no_resource_the_ports_are_listed(daqd, monkeypatch):
+    port = SimpleNamespace(device="/dev/ttyUSB77", description="FT232R")
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: [port])
+    assert daqd("init").out == "ASRL/dev/ttyUSB77::INSTR  FT232R\n"
+
+
+def test_outside_text_stays_in_its_comment_or_string():
+    text = 'x"\n[mqtt]\r\x7f\x1b'
+    lines = [Entry("a", text, text), Entry("b", text, text, active=False)]
+    parsed = tomllib.loads(Draft([text], "scanner", lines, []).text())
+    assert "mqtt" not in parsed
+    assert parsed["instruments"] == {"scanner": {"a": 'x" [mqtt]   '}}
