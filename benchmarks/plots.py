@@ -19,7 +19,7 @@ from benchmarks.report import goal, heading, table
 from benchmarks.stores import HOUR_CONFIG, SPIKE_C, YEAR_CONFIG, Built, hour_store, year_store
 from daqd.config.load import build_config
 from daqd.core.times import iso
-from daqd.live import Live
+from daqd.state.present import State
 from daqd.store.reader import reading
 from daqd.web.api import MOST_STEPS
 from daqd.web.server import serve_web
@@ -68,7 +68,7 @@ async def _measure(store: Built, config_text: str, title: str) -> list[Timing]:
     zoomed = replace(store, start_us=start_us, end_us=start_us + worst_us)
     timings = []
     async with (
-        serve_web(config.web, Live(config, lambda: time.time_ns() // 1000)),
+        serve_web(config.web, State(config, lambda: time.time_ns() // 1000)),
         aiohttp.ClientSession(f"http://{config.web.listen}") as session,
     ):
         for name, view in (("all", store), ("worst zoom", zoomed)):

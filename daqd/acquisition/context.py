@@ -1,12 +1,11 @@
 """What the workers share."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from daqd.core.clock import Clock
-from daqd.core.records import Gap, Reporter
-from daqd.live import Live
 from daqd.processing.alarms.board import AlarmBoard
+from daqd.state.present import State
+from daqd.state.recorder import Recorder
 from daqd.store.writer import Store
 
 
@@ -14,8 +13,7 @@ from daqd.store.writer import Store
 class Context:
     clock: Clock
     store: Store
-    live: Live
+    state: State
     alarms: AlarmBoard
-    reporter: Reporter
-    record_gap: Callable[[Gap, int], None]
+    recorder: Recorder
     trace: bool = False

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from daqd.acquisition.feed import ScanFeed
 from daqd.acquisition.host import WorkerHost
-from daqd.acquisition.track import Track
+from daqd.acquisition.ledger import HOST_BUSY
 from daqd.core.clock import Clock
 from daqd_drivers.interface import HostPaced, Instrument, MeasuresLoops
 from daqd_drivers.plan import Flag, Input
@@ -21,69 +22,84 @@ _FROZEN = "late", "the host stood still in the middle of a scan"
 
 
 class GridPacer:
+    """Takes the scans of one instrument in turn, each when its slot is due."""
+
     def __init__(
-        self, driver: Instrument[Any], tracks: Sequence[Track], host: WorkerHost, clock: Clock
+        self, driver: Instrument[Any], feeds: Sequence[ScanFeed], host: WorkerHost, clock: Clock
     ) -> None:
-        self._driver, self._tracks, self._host, self._clock = driver, tracks, host, clock
-        self._checked_s = dict.fromkeys(tracks, -math.inf)
-        self._next_us: dict[Track, int] = {}
+        self._driver = driver
+        self._feeds = feeds
+        self._host = host
+        self._clock = clock
+        self._checked_s = dict.fromkeys(feeds, -math.inf)
+        self._next_us: dict[ScanFeed, int] = {}
         self._offset_us = clock.offset_us()
-        self._inputs = {i.number: i for track in tracks for i in track.scan.plan.inputs}
+        self._inputs = {i.number: i for feed in feeds for i in feed.plan.inputs}
         self._last_scan = ""
         self._meter = _Meter(self, driver) if isinstance(driver, MeasuresLoops) else None
 
     def start(self) -> None:
-        for track in self._tracks:
-            if self._meter:
-                track.pipeline.prepare(self._meter)
+        for feed in self._feeds:
+            if self._meter and feed.paused_us is None:
+                feed.prepare(self._meter)
         now_us = self._now_us()
-        for track in self._tracks:
-            track.begin(now_us)
-            self._schedule(track, now_us, track.scan.period_s * _LATE_SHARE_ON_CONNECT)
+        for feed in self._feeds:
+            feed.begin(now_us)
+            self._schedule(feed, now_us, feed.scan.period_s * _LATE_SHARE_ON_CONNECT)
 
     def step(self) -> bool:
-        """Waits a little, or takes one scan. Returns whether it took one."""
+        """Waits a little, or serves one slot. Returns whether it served one."""
         now_us = self._now_us()
-        for track in self._tracks:
-            others_s = sum(t.scan.estimate.scan_s for t in self._tracks if t is not track)
-            period_s, slot_us = track.scan.period_s, self._next_us[track]
-            self._schedule(track, now_us, min(period_s * _LATE_SHARE + others_s, period_s * 0.9))
-            if self._next_us[track] > slot_us:
-                track.ledger.because(*self._why_late(slot_us))
-        if not self._tracks:  # it is there for its relays alone
+        for feed in self._feeds:
+            others_s = sum(other.scan.estimate.scan_s for other in self._feeds if other is not feed)
+            period_s, slot_us = feed.scan.period_s, self._next_us[feed]
+            self._schedule(feed, now_us, min(period_s * _LATE_SHARE + others_s, period_s * 0.9))
+            if self._next_us[feed] > slot_us:
+                feed.ledger.because(*self._why_late(slot_us))
+        if not self._feeds:  # it is there for its relays alone
             self._host.rest(math.inf)
             return True
-        track = min(self._tracks, key=self._urgency)
-        if self._next_us[track] > now_us:
-            self._host.rest((self._next_us[track] - now_us) / 1e6)
+        feed = min(self._feeds, key=self._urgency)
+        if self._next_us[feed] > now_us:
+            self._host.rest((self._next_us[feed] - now_us) / 1e6)
             return False
-        self._scan(track, now_us)
+        if feed.paused_us is None:
+            self._scan(feed, now_us)
+        else:
+            self._skip(feed)
         return True
+
+    def _skip(self, feed: ScanFeed) -> None:
+        slot_us = self._next_us[feed]
+        self._next_us[feed] += feed.ledger.period_us
+        self._checked_s[feed] = -math.inf  # a wire may be moved meanwhile
+        feed.ledger.skipped(slot_us, slot_us, 1)
 
     def stop(self) -> None:
         pass
 
-    def _urgency(self, track: Track) -> tuple[int, bool, float]:
+    def _urgency(self, feed: ScanFeed) -> tuple[int, bool, float]:
         # Of scans due together, one that borrows a reference waits for those that may lend it.
-        return self._next_us[track], bool(track.scan.layout.borrowed), track.scan.period_s
+        return self._next_us[feed], bool(feed.scan.layout.borrowed), feed.scan.period_s
 
     def _now_us(self) -> int:
         offset_us = self._clock.offset_us()
         stepped, self._offset_us = offset_us != self._offset_us, offset_us
-        for track in self._tracks:
-            track.follow_clock(offset_us)
-            if stepped and track.ledger.accounted_us is not None:
-                self._next_us[track] = track.ledger.accounted_us + track.ledger.period_us
+        for feed in self._feeds:
+            feed.follow_clock(offset_us)
+            if stepped and feed.ledger.accounted_us is not None:
+                self._next_us[feed] = feed.ledger.accounted_us + feed.ledger.period_us
         return offset_us + round(self._clock.steady_s() * 1e6)
 
-    def _schedule(self, track: Track, now_us: int, late_s: float) -> None:
+    def _schedule(self, feed: ScanFeed, now_us: int, late_s: float) -> None:
         """Passes over the slots that it is too late for. The ledger finds them missing."""
-        period_us = track.ledger.period_us
+        period_us = feed.ledger.period_us
         soonest_us = now_us - round(min(late_s, _LATEST_S) * 1e6)
-        self._next_us[track] = max(
-            self._next_us.get(track, 0),
-            (track.ledger.accounted_us or 0) + period_us,
-            soonest_us + -soonest_us % period_us,
+        wait_for_grid_us = (period_us - soonest_us % period_us) % period_us
+        self._next_us[feed] = max(
+            self._next_us.get(feed, 0),
+            (feed.ledger.accounted_us or 0) + period_us,
+            soonest_us + wait_for_grid_us,
         )
 
     def _why_late(self, slot_us: int) -> tuple[str, str]:
@@ -94,26 +110,26 @@ class GridPacer:
                 "late",
                 f"the host was held up, or the instrument still busy with {self._last_scan}",
             )
-        return "late", "the host was too busy to start the scan in time"
+        return HOST_BUSY
 
-    def _scan(self, track: Track, now_us: int) -> None:
+    def _scan(self, feed: ScanFeed, now_us: int) -> None:
         assert isinstance(self._driver, HostPaced)
-        plan, slot_us, now_s = track.scan.plan, self._next_us[track], self._clock.steady_s()
+        plan = feed.plan
+        slot_us = self._next_us[feed]
+        now_s = self._clock.steady_s()
         every_s = plan.open_check_s
-        check = (
-            every_s is not None and now_s - self._checked_s[track] >= every_s - plan.period_s / 2
-        )
-        self._next_us[track] += track.ledger.period_us
+        check = every_s is not None and now_s - self._checked_s[feed] >= every_s - plan.period_s / 2
+        self._next_us[feed] += feed.ledger.period_us
         self._last_scan = plan.name
         raw = self._driver.scan(plan, check)
         self._clock.offset_us()
         if self._clock.thawed_s > now_s + plan.period_s or self._clock.resumed_s > now_s:
             # Some of its readings were taken long after the row's time.
-            track.ledger.because(*(_SUSPENDED if self._clock.resumed_s > now_s else _FROZEN))
+            feed.ledger.because(*(_SUSPENDED if self._clock.resumed_s > now_s else _FROZEN))
             return
         if check:  # an open sensor is checked on every scan, so that it comes back once mended
-            self._checked_s[track] = -math.inf if (raw.flags & Flag.OPEN).any() else now_s
-        track.deliver(np.array([now_us]), raw, slot_us=slot_us, meter=self._meter)
+            self._checked_s[feed] = -math.inf if (raw.flags & Flag.OPEN).any() else now_s
+        feed.deliver(np.array([now_us]), raw, slot_us=slot_us, meter=self._meter)
 
     def inputs(self, numbers: Sequence[int]) -> list[Input]:
         return [self._inputs[number] for number in numbers]
@@ -123,6 +139,8 @@ class GridPacer:
 
 
 class _Meter:
+    """The diagnostics' `LoopMeter`."""
+
     def __init__(self, pacer: GridPacer, driver: MeasuresLoops) -> None:
         self._pacer, self._driver = pacer, driver
         self.spare_s = pacer.spare_s

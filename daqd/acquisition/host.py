@@ -6,7 +6,10 @@ import time
 import structlog
 
 from daqd.acquisition.context import Context
+from daqd.config.model import InstrumentConfig
+from daqd.state.keys import DRIVER_MEMORY
 from daqd_drivers.errors import Cancelled
+from daqd_drivers.interface import LASTING
 
 _SLICE_S = 0.5  # a suspend or a step of the clock is noticed within this
 _TRACED_BYTES = 400
@@ -15,12 +18,16 @@ log = structlog.get_logger()
 
 
 class WorkerHost:
-    def __init__(self, name: str, context: Context) -> None:
-        self._name = name
+    def __init__(
+        self, instrument: InstrumentConfig, memory: dict[str, float], context: Context
+    ) -> None:
+        self._name = instrument.name
+        self._key = DRIVER_MEMORY.of(instrument.id)
         self._context = context
         self._cancelled = threading.Event()
         self.woken = threading.Event()
-        self.memory: dict[str, float] = {}
+        self.memory = memory
+        self._saved = self._lasting()
         self.progress_s = time.monotonic()
         self.monotonic = context.clock.steady_s
 
@@ -29,6 +36,7 @@ class WorkerHost:
         self.woken.set()
 
     def allow_cleanup(self) -> None:
+        """From here on the driver is not interrupted, so that it can make its outputs safe."""
         self._cancelled.clear()
 
     def pause(self, seconds: float) -> None:
@@ -49,7 +57,24 @@ class WorkerHost:
         self.pause(0)
 
     def report(self, kind: str, message: str) -> None:
-        self._context.reporter.event(kind, self._name, message)
+        self._context.recorder.event(kind, self._name, message)
+        self.save_memory()
+
+    def save_memory(self) -> None:
+        if (lasting := self._lasting()) != self._saved:
+            self._saved = lasting
+            self._context.store.memory.remember(self._key, lasting or None)
+
+    def forget_lasting(self) -> list[str]:
+        """Returns what the driver had noted."""
+        keys = list(self._lasting())
+        for key in keys:
+            self.memory.pop(key, None)
+        self.save_memory()
+        return [key.removeprefix(LASTING) for key in keys]
+
+    def _lasting(self) -> dict[str, float]:
+        return {key: value for key, value in self.memory.copy().items() if key.startswith(LASTING)}
 
     def trace(self, direction: str, data: bytes) -> None:
         if self._context.trace:

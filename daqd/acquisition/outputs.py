@@ -1,43 +1,182 @@
-"""Keeps an instrument's relays where its alarms want them."""
+"""An instrument's outputs: where they should be, where they were last seen, and which are owed.
+
+An output is daqd's to answer for from when a config assigns it until it has been read back on its
+safe side for the last time. That outlasts a worker, a reload and a kill.
+"""
 
 import math
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-from daqd.processing.alarms.board import Output
-from daqd_drivers.errors import RefusedError
-from daqd_drivers.interface import Instrument, Switches
+from daqd.acquisition.context import Context
+from daqd.state.keys import DRIVEN_OUTPUTS, DrivenOutput
+from daqd_drivers.interface import Instrument, Output, Switches
 
 _REASSERT_S = 10.0  # undoes a power cycle or a key press, and shows up a lost link
 
 
+def name_outputs(outputs: Iterable[Output]) -> str:
+    return ", ".join(str(n) if bit is None else f"{n} bit {bit}" for n, bit in outputs)
+
+
 class OutputKeeper:
-    def __init__(
-        self,
-        driver: Instrument[Any],
-        safe: Mapping[Output, bool],
-        wanted: Callable[[], Mapping[Output, bool]],
-        steady_s: Callable[[], float],
-    ) -> None:
-        self._driver = driver if safe and isinstance(driver, Switches) else None
-        self._safe, self._wanted, self._steady_s = safe, wanted, steady_s
-        self._applied: dict[Output, bool] = {}
-        self._applied_s = -math.inf
-        for output in safe:
-            if self._driver and (objection := self._driver.output_objection(*output)):
-                raise RefusedError(f"an alarm's relay cannot be driven: {objection}")
+    """Only the instrument's worker passes it a driver. The lock is never held while that works."""
 
-    def follow(self) -> None:
-        if self._driver is None:
+    def __init__(self, instrument_id: str, name: str, context: Context) -> None:
+        self._id = instrument_id
+        self._name = name
+        self._context = context
+        self._lock = threading.Lock()
+        # Each of these gives, by output, whether it is closed.
+        self._assigned: Mapping[Output, bool] = {}  # on its safe side
+        self._owed: dict[Output, bool] = {  # on its safe side, where it must go before all else
+            (each.output, each.bit): each.safe_closed
+            for each in context.store.memory.recall(DRIVEN_OUTPUTS.of(instrument_id)) or ()
+        }
+        self._sent: dict[Output, bool] = {}  # on this connection, lately
+        self._seen: dict[Output, bool] = {}  # when it was last read back
+        self._sent_s = -math.inf
+        self._absent: dict[Output, str] = {}  # the modules have no such output
+        self._stuck: dict[Output, str] = {}
+        self._told = ""
+
+    @property
+    def outputs(self) -> list[Output]:
+        with self._lock:
+            return [*{**self._assigned, **self._owed}]
+
+    @property
+    def owed(self) -> list[Output]:
+        with self._lock:
+            return list(self._owed)
+
+    def assign(self, name: str, safe_closed: Mapping[Output, bool]) -> None:
+        """An output that is left out, or whose safe side is now the other, is owed that side."""
+        with self._lock:
+            if name != self._name:
+                self._context.recorder.drop_health(f"outputs/{self._name}")
+                self._name, self._told = name, ""
+            before = {**self._owed, **self._assigned}
+            self._owed = {
+                output: safe_closed.get(output, closed)
+                for output, closed in before.items()
+                if safe_closed.get(output) != closed
+            }
+            self._assigned = safe_closed
+            self._remember()
+
+    def connected(self) -> None:
+        self._sent_s = -math.inf
+        self._absent = {}
+        self._stuck = {}
+
+    def follow(self, driver: Instrument[Any]) -> None:
+        """Sets what has changed. An output that its alarms cannot judge yet is left alone."""
+        with self._lock:
+            assigned, owed = self._assigned, dict(self._owed)
+        if not (assigned or owed or self._told) or not isinstance(driver, Switches):
             return
-        if self._steady_s() - self._applied_s > _REASSERT_S:
-            self._applied, self._applied_s = {}, self._steady_s()
-        for output, closed in self._wanted().items():
-            if output in self._safe and self._applied.get(output) != closed:
-                self._driver.switch(*output, closed)
-                self._applied[output] = closed
+        wanted = {
+            output: assigned[output] if tripped else not assigned[output]
+            for output, tripped in self._context.alarms.tripped(self._id).items()
+            if output in assigned
+        } | owed
+        if self._context.clock.steady_s() - self._sent_s > _REASSERT_S:
+            self._sent, self._sent_s = {}, self._context.clock.steady_s()
+        self._absent = {
+            output: objection
+            for output in (*assigned, *owed)
+            if (objection := driver.output_objection(*output))
+        }
+        changes = {
+            output: closed
+            for output, closed in wanted.items()
+            if output not in self._absent and self._sent.get(output) != closed
+        }
+        if changes:
+            self._switch(driver, changes)
+        self._settle_owed(owed)
+        faults = {**self._absent, **self._stuck}
+        problems = dict.fromkeys(faults[output] for output in self.outputs if output in faults)
+        self._tell("; ".join(problems))
 
-    def make_safe(self) -> None:
-        for output, closed in self._safe.items():
-            if self._driver:
-                self._driver.switch(*output, closed)
+    def secure(self, driver: Instrument[Any]) -> None:
+        """Sets every output afresh, and reads it back, before the link is let go."""
+        self._sent = {}
+        self.follow(driver)
+
+    def lost(self) -> None:
+        """The instrument cannot be reached. That is news for an output that was not safe."""
+        with self._lock:
+            safe_closed = {**self._assigned, **self._owed}
+        doubtful = [
+            output
+            for output, closed in safe_closed.items()
+            if self._seen.get(output) != closed and output not in self._absent
+        ]
+        if doubtful:
+            self._tell(
+                f"{self._name} cannot be reached, so daqd cannot move {name_outputs(doubtful)}, "
+                "and cannot tell whether it is on"
+            )
+
+    def report_owed(self) -> str | None:
+        """After a worker's last try. Returns what it has recorded."""
+        if not (owed := self.owed):
+            return None
+        why = "; ".join(self._stuck.values()) or f"{self._name} could not be reached"
+        message = f"{why}, so {name_outputs(owed)} may not be on the safe side"
+        with self._lock:
+            on = [o for o in owed if o in self._seen and self._seen[o] != self._owed.get(o)]
+        if on:
+            message += f". When last seen, {name_outputs(on)} was not"
+        self._context.recorder.event("fault", self._name, message, outputs=owed)
+        return message
+
+    def abandon(self) -> None:
+        """The config no longer says where its instrument is."""
+        with self._lock:
+            self._owed = {}
+            self._remember()
+        self._context.recorder.drop_health(f"outputs/{self._name}")
+
+    def _switch(self, driver: Switches, changes: Mapping[Output, bool]) -> None:
+        for output in changes:  # should the link fail meanwhile, it may be either way
+            self._seen.pop(output, None)
+        failures = driver.switch_many(changes)
+        self._sent |= changes
+        self._seen |= {
+            output: closed for output, closed in changes.items() if output not in failures
+        }
+        self._stuck = {o: why for o, why in self._stuck.items() if o not in changes} | failures
+
+    def _settle_owed(self, owed: Mapping[Output, bool]) -> None:
+        with self._lock:
+            paid = [
+                output
+                for output, closed in owed.items()
+                if self._owed.get(output) == closed
+                and (output in self._absent or self._seen.get(output) == closed)
+            ]
+            for output in paid:
+                del self._owed[output]
+            if paid:
+                self._remember()
+
+    def _tell(self, problem: str) -> None:
+        if problem == self._told:
+            return
+        recorder, self._told = self._context.recorder, problem
+        if problem:
+            recorder.health(f"outputs/{self._name}", False, problem)
+        else:
+            recorder.drop_health(f"outputs/{self._name}")
+        if problem or self.outputs:
+            message = problem or f"the outputs of {self._name} are in hand again"
+            recorder.event("fault", self._name, message, recovered=not problem)
+
+    def _remember(self) -> None:
+        outputs = {**self._assigned, **self._owed}
+        driven = [DrivenOutput(*output, closed) for output, closed in outputs.items()]
+        self._context.store.memory.remember(DRIVEN_OUTPUTS.of(self._id), driven or None)

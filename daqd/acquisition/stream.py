@@ -3,28 +3,33 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daqd.acquisition.context import Context
+from daqd.acquisition.feed import ScanFeed
 from daqd.acquisition.host import WorkerHost
 from daqd.acquisition.timebase import Stamper, Timebase
-from daqd.acquisition.track import Track
+from daqd.state.keys import LAST_BUFFERED_ROW, BufferedRow
 from daqd_drivers.interface import SelfPaced
-from daqd_drivers.plan import Drained, Frames
+from daqd_drivers.plan import Drained, Frames, RawBlock
 
 _DRAIN_S = 0.1, 0.5  # shortest and longest time between drains
-_CURRENT_SLACK_S = 2.0
 _UNEXPLAINED = "the instrument skipped scans"
 
 
 class StreamPacer:
+    """Such an instrument cannot rest for one scan, so the rows of a paused one are dropped."""
+
     def __init__(
-        self, driver: SelfPaced, tracks: Sequence[Track], host: WorkerHost, context: Context
+        self, driver: SelfPaced, feeds: Sequence[ScanFeed], host: WorkerHost, context: Context
     ) -> None:
-        self._driver, self._host, self._context = driver, host, context
-        self._tracks = {track.scan.name: track for track in tracks}
+        self._driver = driver
+        self._host = host
+        self._context = context
+        self._feeds = {feed.name: feed for feed in feeds}
         self._timebase = Timebase()
         self._stampers: dict[str, Stamper] = {}
-        shortest_s = min(track.scan.period_s for track in tracks)
+        shortest_s = min(feed.scan.period_s for feed in feeds)
         self._interval_s = min(max(shortest_s / 4, _DRAIN_S[0]), _DRAIN_S[1])
         self._due_s = 0.0
 
@@ -51,31 +56,51 @@ class StreamPacer:
         if self._timebase.observe(drained, self._host.monotonic()):
             self._stampers = {}
         offset_us = self._context.clock.offset_us()
-        for track in self._tracks.values():
-            track.follow_clock(offset_us)
+        for feed in self._feeds.values():
+            feed.follow_clock(offset_us)
             if drained.interruption:
-                if track.scan.plan.buffered:
-                    track.ledger.reason = None  # being away loses nothing by itself
-                track.ledger.because("interruption", drained.interruption)
+                if feed.plan.buffered:
+                    feed.ledger.reason = None  # being away loses nothing by itself
+                feed.ledger.because("interruption", drained.interruption)
         for frames in drained.frames:
-            track = self._tracks[frames.plan]
+            feed = self._feeds[frames.plan]
             # The hole may lie between any two frames of one drain.
-            track.ledger.because("interruption", drained.interruption or _UNEXPLAINED)
-            self._take(track, frames, drained.run, offset_us)
+            feed.ledger.because("interruption", drained.interruption or _UNEXPLAINED)
+            self._take(feed, frames, drained.run, offset_us)
 
-    def _take(self, track: Track, frames: Frames, run: int, offset_us: int) -> None:
-        scan, store = track.scan, self._context.store
+    def _take(self, feed: ScanFeed, frames: Frames, run: int, offset_us: int) -> None:
+        memory, key = self._context.store.memory, LAST_BUFFERED_ROW.of(feed.name)
         zero_s, now_s = self._timebase.zero_s, self._host.monotonic()
-        key = f"buffered/{scan.name}"
-        if (stamper := self._stampers.get(scan.name)) is None:
-            stamper = self._stampers[scan.name] = Stamper(scan.period_s)
-            if scan.plan.buffered and (last := store.recall(key)) and last["run"] == run:
-                row = last["instrument_s"], (last["time_us"] - offset_us) / 1e6
+        if (stamper := self._stampers.get(feed.name)) is None:
+            stamper = self._stampers[feed.name] = Stamper(feed.plan.period_s)
+            if feed.plan.buffered and (last := memory.recall(key)) and last.run == run:
+                row = last.instrument_s, (last.time_us - offset_us) / 1e6
                 stamper.rejoin(row, frames.first_s, zero_s)
         steady_s, missed = stamper.stamp(frames.first_s, len(frames.raw.values), zero_s, now_s)
         times_us = np.rint(steady_s * 1e6).astype(np.int64) + offset_us
-        current = now_s - steady_s[-1] < scan.period_s + scan.estimate.scan_s + _CURRENT_SLACK_S
-        state = {}
-        if scan.plan.buffered and stamper.last:
-            state[key] = {"run": run, "instrument_s": stamper.last[0], "time_us": int(times_us[-1])}
-        track.deliver(times_us, frames.raw, missed=missed, current=current, state=state)
+        if (paused_us := feed.paused_us) is not None:
+            memory.remember(key, None)  # or a restart would count the dropped rows again
+            self._drop(feed, times_us, frames.raw, missed, paused_us)
+            return
+        last_row = None
+        if feed.plan.buffered and stamper.last:
+            last_row = BufferedRow(run, stamper.last[0], int(times_us[-1]))
+        current = now_s - steady_s[-1] < feed.scan.too_old_s
+        feed.deliver(times_us, frames.raw, missed=missed, current=current, last_row=last_row)
+
+    def _drop(
+        self,
+        feed: ScanFeed,
+        times_us: NDArray[np.int64],
+        raw: RawBlock,
+        missed: int | None,
+        paused_us: int,
+    ) -> None:
+        """Rows from before the pause are still stored, however late they come."""
+        earlier = 0 if feed.ledger.pausing else int(np.searchsorted(times_us, paused_us))
+        if earlier:
+            part = RawBlock(raw.values[:earlier], raw.flags[:earlier])
+            feed.deliver(times_us[:earlier], part, missed=missed, current=False)
+            missed = 0
+        if len(dropped_us := times_us[earlier:]):
+            feed.ledger.skipped(int(dropped_us[0]), int(dropped_us[-1]), len(dropped_us), missed)

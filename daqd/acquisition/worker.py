@@ -1,165 +1,171 @@
-"""One instrument's thread: connect, scan, and on any fault begin again, for ever."""
+"""One instrument's thread: connect, scan, and on any fault begin again, until it is cancelled."""
 
 import contextlib
 import threading
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-import structlog
-
+from daqd.acquisition.connection import Connection
 from daqd.acquisition.context import Context
+from daqd.acquisition.feed import ScanFeed
 from daqd.acquisition.grid import GridPacer
 from daqd.acquisition.host import WorkerHost
 from daqd.acquisition.identity import IdentityGuard
+from daqd.acquisition.ledger import GAP_EVENT_EVERY_S, Reason
 from daqd.acquisition.outputs import OutputKeeper
+from daqd.acquisition.spec import WorkerSpec
 from daqd.acquisition.stream import StreamPacer
-from daqd.acquisition.track import Track
-from daqd.config.model import Config, InstrumentConfig
-from daqd.meta import publish_meta
-from daqd.processing.alarms.board import safe_outputs
 from daqd_drivers.errors import Cancelled, InstrumentError, RefusedError
-from daqd_drivers.interface import HostPaced, Identity, Instrument, SelfPaced
+from daqd_drivers.interface import Instrument, SelfPaced
 from daqd_drivers.link import PortTakenError
-
-_RETRY_S = (0.0, 0.5, 1.0, 2.0)  # the last repeats
-_WRITE_OFF_S = 3600.0  # a long outage gets a gap event this often
-
-log = structlog.get_logger()
 
 
 class Worker:
-    def __init__(self, config: Config, instrument: InstrumentConfig, context: Context) -> None:
-        self.name = instrument.name
-        self.host = WorkerHost(instrument.name, context)
-        self._instrument, self._context = instrument, context
-        self._part = f"instrument/{instrument.name}"
-        scans = config.scans_on(instrument.name)
-        self._self_paced = bool(scans) and issubclass(instrument.driver, SelfPaced)
-        if issubclass(instrument.driver, HostPaced):
-            self._self_paced &= any(scan.plan.buffered for scan in scans)
-        self.tracks = [Track(config, scan, context, not self._self_paced) for scan in scans]
-        self.safe = safe_outputs(config, instrument.name)
-        wired = [i.number for scan in scans for i in scan.plan.inputs] + [o for o, _ in self.safe]
-        self.guard = IdentityGuard(instrument, wired, context.store)
-        self._failures = 0  # in a row, with no scan between them
-        self._fault: str | None = None  # as last reported
-        self._unproven = False  # it has connected before, and then failed without a scan
-        self._written_off_s = self.host.monotonic()
-        self._leave_outputs = self._cancelled = self._made_safe = False
-        self.thread = threading.Thread(target=self._run, name=instrument.name, daemon=True)
+    def __init__(
+        self,
+        spec: WorkerSpec,
+        feeds: Sequence[ScanFeed],
+        outputs: OutputKeeper,
+        driver_memory: dict[str, float],
+        context: Context,
+    ) -> None:
+        self.spec = spec
+        self.name = spec.instrument.name
+        self.feeds = feeds
+        self.outputs = outputs
+        self.host = WorkerHost(spec.instrument, driver_memory, context)
+        self.guard = IdentityGuard(spec.instrument, self._wired, context.store.memory)
+        self.connection = Connection(self.name, context)
+        self.thread = threading.Thread(target=self._run, name=self.name, daemon=True)
+        self._context = context
+        self._started_s = self._written_off_s = self.host.monotonic()
+        self._cancelled = False
 
     def start(self) -> None:
-        self._context.reporter.health(self._part, False, "connecting")
+        self.connection.begin()
         self.thread.start()
 
-    def cancel(self, leave_outputs: bool = False) -> None:
-        self._leave_outputs, self._cancelled = leave_outputs, True
+    def cancel(self) -> None:
+        """It makes the outputs that are owed safe, and ends."""
+        self._cancelled = True
         self.host.cancel()
 
-    def report_unsafe(self) -> None:
-        """After it has been cancelled, and has ended or been given up on."""
-        if self.safe and not (self._made_safe or self._leave_outputs):
-            outputs = ", ".join(dict.fromkeys(str(output) for output, _ in self.safe))
-            message = f"{self.name} did not answer, so {outputs} may not be on the safe side"
-            self.host.report("fault", message)
+    def _wired(self) -> list[int]:
+        inputs = [each.number for plan in self.spec.plans for each in plan.inputs]
+        return sorted([*inputs, *(number for number, _ in self.outputs.outputs)])
 
     def _run(self) -> None:
-        started_s = self.host.monotonic()
-        with contextlib.suppress(Cancelled):
-            while not self._cancelled:
-                try:
-                    with contextlib.closing(self._instrument.new_driver(self.host)) as driver:
-                        try:
-                            self._session(driver)
-                        except Exception as error:  # before closing, which may take a second
-                            self._failed(error, started_s)
-                except Exception as error:
-                    self._failed(error, started_s)
-                self.host.pause(_RETRY_S[min(self._failures, len(_RETRY_S)) - 1])
-        self._write_off()  # the next start would put these slots down to the stop
+        try:
+            with contextlib.suppress(Cancelled):
+                while not self._cancelled:
+                    self._connect_and_scan()
+                    self.host.pause(self.connection.retry_s)
+            self._write_off()  # the next start would put these slots down to the stop
+        except Exception as error:
+            self._context.recorder.bug(self.name, error)
+        if self.outputs.owed:  # it was between connections, or the last one failed at its end
+            self.host.allow_cleanup()
+            with self._last_words(), self._new_driver() as driver:
+                self._connect(driver)
+                self.outputs.secure(driver)
 
-    def _session(self, driver: Instrument[Any]) -> None:
-        context = self._context
-        identity = driver.connect()
-        self.guard.check(identity)
-        outputs = OutputKeeper(
-            driver, self.safe, lambda: context.alarms.outputs(self.name), self.host.monotonic
-        )
+    def _new_driver(self) -> contextlib.closing[Instrument[Any]]:
+        return contextlib.closing(self.spec.instrument.new_driver(self.host))
+
+    def _connect_and_scan(self) -> None:
+        try:
+            with self._new_driver() as driver:
+                try:
+                    self._connect(driver)
+                    self._scan(driver)
+                except Exception as error:  # before closing, which may take a second
+                    self._failed(error)
+        except Exception as error:
+            self._failed(error)
+
+    def _connect(self, driver: Instrument[Any]) -> None:
+        try:
+            identity = driver.connect()
+            self.guard.check(identity)
+        except Exception:
+            self.connection.identity = None
+            raise
+        self.connection.identity = identity
+        self.outputs.connected()
+
+    def _scan(self, driver: Instrument[Any]) -> None:
+        """Ends only by raising."""
+        assert self.connection.identity
         pacer: GridPacer | StreamPacer
-        if self._self_paced and isinstance(driver, SelfPaced):
-            pacer = StreamPacer(driver, self.tracks, self.host, context)
+        if self.spec.self_paced and isinstance(driver, SelfPaced):
+            pacer = StreamPacer(driver, self.feeds, self.host, self._context)
         else:
-            pacer = GridPacer(driver, self.tracks, self.host, context.clock)
+            pacer = GridPacer(driver, self.feeds, self.host, self._context.clock)
         started = False
         try:
-            outputs.follow()
-            driver.configure([track.scan.plan for track in self.tracks])
-            self.guard.accept(identity)
+            self.outputs.follow(driver)  # first, so that they move even if the scans are refused
+            driver.configure(self.spec.plans)
+            self.guard.accept(self.connection.identity)
             pacer.start()
             started = True
-            if announced := not self._unproven:
-                self._connected(identity)
-            self._unproven = True
+            self.connection.set_up()
             while True:
                 if pacer.step():
-                    self._failures, self._unproven = 0, False
-                    if not announced:
-                        announced = True
-                        self._connected(identity)
-                outputs.follow()
+                    self.connection.scanned()
+                    self.host.save_memory()
+                self.outputs.follow(driver)
         except Cancelled:
             self.host.allow_cleanup()
-            self._finish(outputs, pacer if started else None)
+            if self.outputs.owed:
+                with self._last_words():
+                    self.outputs.secure(driver)
+            if started:
+                with self._last_words():  # what is left shows as a gap at the next start
+                    pacer.stop()
             raise
 
-    def _finish(self, outputs: OutputKeeper, pacer: GridPacer | StreamPacer | None) -> None:
-        with contextlib.suppress(InstrumentError):  # `report_unsafe` tells of it
-            if not self._leave_outputs:
-                outputs.make_safe()
-                self._made_safe = True
-        with contextlib.suppress(InstrumentError):  # what is left shows as a gap at the next start
-            if pacer:
-                pacer.stop()
+    @contextlib.contextmanager
+    def _last_words(self) -> Iterator[None]:
+        """One step of winding down, which must not keep the next from being tried."""
+        try:
+            yield
+        except (InstrumentError, Cancelled):
+            pass
+        except Exception as error:
+            self._context.recorder.bug(self.name, error)
 
-    def _connected(self, identity: Identity) -> None:
-        context, again = self._context, self._fault is not None
-        self._fault = None
-        context.live.identities[self.name] = identity
-        publish_meta(context.live)
-        context.reporter.health(self._part, True, identity.describe())
-        message = f"{self.name} {'is back' if again else 'connected'}: {identity.describe()}"
-        context.reporter.event("connect", self.name, message, recovered=again)
-
-    def _failed(self, error: Exception, started_s: float) -> None:
-        context, self._failures = self._context, self._failures + 1
+    def _reason_for(self, error: Exception) -> Reason:
         if isinstance(error, RefusedError | PortTakenError):
-            cause, message = "refused", f"{self.name} is refused: {error}"
-        elif isinstance(error, InstrumentError):
-            cause, message = "instrument", f"{self.name} did not answer properly: {error}"
-        else:
-            cause, message = "bug", f"{self.name} met a fault in daqd itself: {error!r}"
-        offset_us = context.clock.offset_us()
+            return Reason("refused", f"{self.name} is refused: {error}")
+        if isinstance(error, InstrumentError):
+            self.connection.identity = None
+            return Reason("instrument", f"{self.name} did not answer properly: {error}")
+        self._context.recorder.bug(self.name, error)
+        return Reason("bug", f"{self.name} met a fault in daqd itself: {error!r}")
+
+    def _failed(self, error: Exception) -> None:
+        reason = self._reason_for(error)
+        offset_us = self._context.clock.offset_us()
         now_us = offset_us + round(self.host.monotonic() * 1e6)
-        for track in self.tracks:
-            track.follow_clock(offset_us)
-            track.begin(offset_us + round(started_s * 1e6))
+        for feed in self.feeds:
+            feed.follow_clock(offset_us)
+            feed.begin(offset_us + round(self._started_s * 1e6))
             # What a buffering instrument has lost is not known until it is back.
-            track.ledger.because(cause, message, None if track.scan.plan.buffered else now_us)
-        context.reporter.health(self._part, False, message)
-        # The wording of a link fault varies from try to try; a refusal's is news when it changes.
-        if (fault := message if cause == "refused" else cause) != self._fault:
-            if cause == "bug":
-                log.error("unexpected error", source=self.name, exc_info=error)
-            self._fault, self._written_off_s = fault, self.host.monotonic()
-            context.reporter.event("disconnect", self.name, message, cause=cause)
-            for track in self.tracks:
-                track.show_missing(now_us)
-        elif self.host.monotonic() - self._written_off_s > _WRITE_OFF_S:
+            feed.ledger.because(*reason, None if feed.plan.buffered else now_us)
+        if self.connection.failed(reason):
+            self._written_off_s = self.host.monotonic()
+            for feed in self.feeds:
+                feed.show_missing(now_us)
+        elif self.host.monotonic() - self._written_off_s > GAP_EVENT_EVERY_S:
             self._written_off_s = self.host.monotonic()
             self._write_off()
+        if self.connection.identity is None:
+            self.outputs.lost()
 
     def _write_off(self) -> None:
         offset_us = self._context.clock.offset_us()
-        for track in self.tracks:
-            track.follow_clock(offset_us)
-            if track.ledger.reason and not track.scan.plan.buffered:
-                track.ledger.write_off(offset_us + round(self.host.monotonic() * 1e6))
+        for feed in self.feeds:
+            feed.follow_clock(offset_us)
+            feed.ledger.record_pause()
+            if feed.ledger.reason and not feed.plan.buffered:
+                feed.ledger.write_off(offset_us + round(self.host.monotonic() * 1e6))

@@ -9,7 +9,6 @@ from daqd.analysis.readings import Reading
 from daqd.core.records import QUALITY_WORDS
 from daqd.core.times import iso
 from daqd.processing.convert import Conversion
-from daqd.processing.diagnostics.loops import why_no_loops
 from daqd.processing.uncertainty.budget import Budget
 from daqd.thermometry import Sensor
 from daqd.thermometry.units import from_celsius, symbol
@@ -119,7 +118,7 @@ def _loop(reading: Reading, latest: tuple[int, float | None] | None) -> dict[str
     if not reading.channel.is_thermocouple:
         return None
     config = reading.uncertainty.config
-    why = why_no_loops(config, config.scans[reading.channel.scan])
+    why = config.scans[reading.channel.scan].no_loops
     if why or not latest:
         return {"unmeasured": why or "there has been no time for it yet"}
     return {"time": iso(latest[0]), "ohms": latest[1]}

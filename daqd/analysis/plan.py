@@ -6,9 +6,9 @@ from daqd.config.model import Channel, Config, Scan
 from daqd.config.secrets import mqtt_login
 from daqd.config.values import format_size
 from daqd.core.errors import UsageError
-from daqd.processing.diagnostics.loops import describe_loops
+from daqd.processing.diagnostics.loops import LATE_SHARE, LOOP_TIME_MARGIN
 from daqd.store.space import nominal_bytes_per_s
-from daqd_drivers.interface import HostPaced
+from daqd_drivers.interface import HostPaced, MeasuresLoops
 from daqd_drivers.options import format_duration
 
 _YEAR_S = 365.25 * 86400
@@ -31,7 +31,7 @@ def describe_plan(config: Config) -> Iterator[str]:
         yield f"\ninstrument {name}: {instrument.driver_name} at {instrument.options.resource}"
         for scan in scans:
             yield from _describe_scan(scan)
-            yield from (f"    {line}" for line in describe_loops(config, scan))
+            yield from (f"    {line}" for line in _describe_loops(config, scan))
         if issubclass(instrument.driver, HostPaced):
             yield from _clashes(scans)
     if config.alarms:
@@ -62,6 +62,28 @@ def _describe_scan(scan: Scan) -> Iterator[str]:
             f"at {estimate.closures_per_scan} closures a scan{advice}."
         )
     yield from (f"    {note}" for note in estimate.notes)
+
+
+def _describe_loops(config: Config, scan: Scan) -> Iterator[str]:
+    if not (inputs := [each for each in scan.plan.inputs if each.thermocouple]):
+        return
+    if scan.no_loops:
+        yield f"A shorted thermocouple will pass as good: {scan.no_loops}."
+        return
+    driver = config.instruments[scan.table.instrument].offline
+    assert isinstance(driver, MeasuresLoops)
+    one_s, all_s = driver.loop_time_s(inputs[:1]), driver.loop_time_s(inputs)
+    one, every = (format_duration(float(f"{time_s:.2g}")) for time_s in (one_s, all_s))
+    period_s = scan.table.loop_check
+    when = f"every {format_duration(period_s)}" if period_s else "on every scan"
+    yield f"Loop resistance, {when} and on a jump, takes {every} between scans ({one} for one)."
+    scans = config.scans_on(scan.table.instrument)
+    shortest_s = min(other.period_s for other in scans)
+    short_of_s = LOOP_TIME_MARGIN * one_s + scan.estimate.scan_s - shortest_s
+    if short_of_s > LATE_SHARE * shortest_s:
+        yield "warning: there is no room for that, so a short may pass as good: lengthen a period"
+    elif short_of_s > 0:
+        yield "warning: with so little room, loop checks will come slowly and make scans late"
 
 
 def _describe_channels(channels: Sequence[Channel]) -> str:

@@ -5,9 +5,8 @@ from pathlib import Path
 
 from daqd.config.model import Channel
 from daqd.core.errors import DaqdError, UsageError
-from daqd.core.records import QUALITY_WORDS, Block, Quality
+from daqd.core.records import LOOP_SERIES, QUALITY_WORDS, Block, Quality
 from daqd.core.wording import suggest
-from daqd.processing.diagnostics.loop_probe import LOOP_SERIES
 from daqd.processing.uncertainty import stored_uncertainty
 from daqd.processing.uncertainty.propagation import Uncertainty
 from daqd.store.reader import Reader
@@ -33,10 +32,10 @@ def latest_reading(reader: Reader, name: str, config_path: Path) -> Reading:
     if not (having := [block for block in blocks if name in block.layout.channels]):
         known = [channel for block in blocks for channel in block.layout.channels]
         raise UsageError(f'no channel "{name}" in the latest scans; {suggest(name, known)}')
-    block, state = max(having, key=lambda block: block.times_us[-1]), reader.state()
+    block = max(having, key=lambda block: block.times_us[-1])
     if block.layout.imported:
         raise DaqdError(f"{name} was imported from another logger, without its raw readings")
-    if (uncertainty := stored_uncertainty(block.layout, state, config_path)) is None:
+    if (uncertainty := stored_uncertainty(block.layout, reader.memory(), config_path)) is None:
         raise DaqdError(f"the config that {name} was read with is no longer valid in this daqd")
     return Reading(block, block.layout.channels.index(name), uncertainty)
 
@@ -46,10 +45,14 @@ def reason_for(reader: Reader, reading: Reading) -> str | None:
     quality, name = Quality(reading.block.quality[0, reading.index]), reading.channel.name
     if quality is Quality.GOOD:
         return None
-    opening = f"{name} is {QUALITY_WORDS[quality]}: "
     events = reader.events(max(0, reader.last_event_id() - _EVENTS_SEARCHED))
-    said = [e.message for _, e in events if e.kind == "quality" and e.message.startswith(opening)]
-    return said[-1].removeprefix(opening) if said else None
+    said = [
+        str(event.details.get("reason", event.message))  # older events have only the message
+        for _, event in events
+        if (event.kind, event.source) == ("quality", name)
+        and event.details.get("quality") == QUALITY_WORDS[quality]
+    ]
+    return said[-1] if said else None
 
 
 def latest_loop(reader: Reader, reading: Reading) -> tuple[int, float | None] | None:

@@ -20,6 +20,13 @@ def _age(then: str, now: str) -> str:
     return f"{age_s:.0f} s"
 
 
+def _quality(reading: dict[str, Any], running: bool) -> Text:
+    word = reading["quality"]
+    if running and reading.get("stale") and word != "missing":
+        return Text(f"stale, was {word}", "red")
+    return Text(word, _STYLES.get(word, "red"))
+
+
 def _table(*titles: str) -> Table:
     table = Table(box=None, pad_edge=False, header_style="dim")
     for title in titles:
@@ -32,7 +39,10 @@ def render(status: dict[str, Any]) -> Group:
     """Everything that the user wrote goes in as `Text`, so that none of it is read as markup."""
     state = "running" if status["running"] else "not running; these are the last stored values"
     verdict = ("healthy", "bold green") if status["healthy"] else ("NOT HEALTHY", "bold red")
-    health, scans = _table("part", "state", ""), _table("scan", "stored", "unpublished", "missed")
+    health, scans = (
+        _table("part", "state", ""),
+        _table("scan", "stored", "unpublished", "missed", ""),
+    )
     channels, alarms = (
         _table("channel", "value", "quality", "age", ""),
         _table("alarm", "state", ""),
@@ -41,13 +51,15 @@ def render(status: dict[str, Any]) -> Group:
         word = Text("ok", "green") if one["ok"] else Text("FAULT", "red")
         health.add_row(Text(part), word, Text(one["message"]))
     for name, scan in status["scans"].items():
-        counts = (str(scan.get(key, "-")) for key in ("seq", "unpublished", "missed"))
-        scans.add_row(Text(name), *counts)
+        counts = (
+            "-" if scan[key] is None else str(scan[key]) for key in ("seq", "unpublished", "missed")
+        )
+        scans.add_row(Text(name), *counts, Text("PAUSED" if scan.get("paused") else "", "red"))
     for name, one in status["channels"].items():
         channels.add_row(
             Text(name),
             Text(format_value(one["value"], one["unit"])),
-            Text(one["quality"], _STYLES.get(one["quality"], "red")),
+            _quality(one, status["running"]),
             _age(one["time"], status["time"]),
             Text(one.get("reason") or ""),
         )

@@ -40,3 +40,4 @@ Zone = Annotated[
     typer.Option("--tz", metavar="ZONE", help="For times with no offset. Default: the PC's."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+ScanOrAll = Annotated[str | None, typer.Argument(metavar="[SCAN]", help="Default: every scan.")]

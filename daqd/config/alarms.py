@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping
 
-from daqd.config.channels import ChannelReader, select
+from daqd.config.channels import ChannelReader, names_of, select
 from daqd.config.model import Alarm, InstrumentConfig
-from daqd.config.plain_host import PlainHost
 from daqd.config.tables import AlarmTable, RelayTable, SiteTable
 from daqd.config.validation import Checker
 from daqd.core.wording import suggest
@@ -18,13 +17,18 @@ def read_alarms(
     reader: ChannelReader,
 ) -> dict[str, Alarm]:
     alarms = {}
+    names = names_of(reader.channels.values())
+    readers = {
+        (str(top.scans[channel.scan].get("instrument")), channel.input): channel.name
+        for channel in reader.channels.values()
+    }
     inverted: dict[tuple[str, int, int | None], bool] = {}
     for name, key, data in checker.named(top.alarms, "alarms"):
         if (table := checker.table(AlarmTable, data, key)) is None:
             continue
         try:
             wanted = [pattern for pattern in table.channel if pattern not in reader.broken]
-            channels = select(wanted, reader.channels.values())
+            channels = select(wanted, names)
             if len(units := {reader.channels[channel].unit for channel in channels}) > 1:
                 raise ValueError(f"one limit cannot serve {' and '.join(sorted(units))}: split it")
             alarms[name] = Alarm(name, table, tuple(channels))
@@ -38,7 +42,7 @@ def read_alarms(
                 )
             elif objection := _objection(relay, instruments.get(relay.instrument)):
                 checker.problem(f"{key}.relay", objection)
-            elif owner := _reader_of(relay, top, reader):
+            elif owner := readers.get((relay.instrument, relay.output)):
                 checker.problem(f"{key}.relay.output", f'{relay.output} is the input of "{owner}"')
             place = relay.instrument, relay.output, relay.bit
             if inverted.setdefault(place, relay.invert) != relay.invert:
@@ -48,17 +52,10 @@ def read_alarms(
     return alarms
 
 
-def _reader_of(relay: RelayTable, top: SiteTable, reader: ChannelReader) -> str | None:
-    on_output = (channel for channel in reader.channels.values() if channel.input == relay.output)
-    return next(
-        (c.name for c in on_output if top.scans[c.scan].get("instrument") == relay.instrument), None
-    )
-
-
 def _objection(relay: RelayTable, instrument: InstrumentConfig | None) -> str | None:
     if instrument is None:
         return None
-    driver = instrument.new_driver(PlainHost())
+    driver = instrument.offline
     if not isinstance(driver, Switches):
         return f"the {instrument.driver_name} driver has no outputs"
     return driver.output_objection(relay.output, relay.bit)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from daqd.config.formula import parse_formula
+from daqd.config.limits import MOST_CHANNELS
 from daqd.config.model import Channel
 from daqd.config.sensors import find_sensor
 from daqd.config.tables import ChannelTable
@@ -18,7 +19,7 @@ from daqd.thermometry.units import TEMPERATURE_UNITS
 
 _PLAIN_UNITS = {"volts": "V", "ohms": "ohm"}
 _COLUMN_TITLES = ("time", "seq")
-_FORMULA_KEYS = {"formula", "unit", "description", "gain", "offset"}
+_FORMULA_KEYS = {"formula", "unit", "description", "gain", "offset", "was"}
 
 
 def names_of(channels: Iterable[Channel]) -> dict[str, list[str]]:
@@ -30,12 +31,12 @@ def names_of(channels: Iterable[Channel]) -> dict[str, list[str]]:
     return names | {channel.name: [channel.name] for channel in channels}
 
 
-def select(patterns: Iterable[str], channels: Iterable[Channel]) -> list[str]:
+def select(patterns: Iterable[str], names: Mapping[str, Sequence[str]]) -> list[str]:
     """The channels that names, ranges' names and patterns such as "tc*" stand for."""
-    names = names_of(channels)
     chosen: list[str] = []
     for pattern in patterns:
-        if not (matched := fnmatch.filter(names, pattern)):
+        matched = [pattern] if pattern in names else fnmatch.filter(names, pattern)
+        if not matched:
             raise ValueError(f'no channel "{pattern}"; {suggest(pattern, names)}')
         chosen += [channel for name in matched for channel in names[name]]
     return list(dict.fromkeys(chosen))
@@ -49,6 +50,12 @@ class ChannelReader:
         self._broken_sensors = broken
         self.broken: set[str] = set()  # likewise for channels
         self.channels: dict[str, Channel] = {}
+
+    def by_scan(self) -> dict[str, list[Channel]]:
+        found: dict[str, list[Channel]] = {}
+        for channel in self.channels.values():
+            found.setdefault(channel.scan, []).append(channel)
+        return found
 
     def read(self, scan: str, tables: Mapping[str, Any], reference: float | str) -> None:
         if not tables:
@@ -66,6 +73,9 @@ class ChannelReader:
                 self._add(channel)
 
     def _add(self, channel: Channel) -> None:
+        if len(self.channels) == MOST_CHANNELS:
+            message = f"is past the limit of {MOST_CHANNELS:,} channels in one config"
+            self._checker.give_up(channel.key, message)
         if other := self.channels.get(channel.name):
             message = f'"{channel.name}" is already the name of {other.key}: rename one of them'
             self._checker.problem(channel.key, message)
@@ -145,16 +155,21 @@ class ChannelReader:
 
     def link(self) -> None:
         """Resolves formulas and references, once every scan has been read."""
+        broken = {name: [name] for name in self.broken}
+        names = {scan: broken | names_of(own) for scan, own in self.by_scan().items()}
         for channel in list(self.channels.values()):
             is_formula = channel.table.formula is not None
             try:
                 linked = (
-                    self._with_formula(channel) if is_formula else self._with_reference(channel)
+                    self._with_formula(channel, names[channel.scan])
+                    if is_formula
+                    else self._with_reference(channel)
                 )
                 self.channels[channel.name] = linked
             except ValueError as error:
                 key = "formula" if is_formula else "reference"
                 self._checker.problem(f"{channel.key}.{key}", str(error))
+        self._check_former_names()
         graph = {name: channel.needs for name, channel in self.channels.items()}
         try:
             graphlib.TopologicalSorter(graph).prepare()
@@ -163,9 +178,17 @@ class ChannelReader:
             message = f"depends on itself, in a cycle: {' → '.join(cycle)}"
             self._checker.problem(self.channels[cycle[0]].key, message)
 
-    def _with_formula(self, channel: Channel) -> Channel:
-        names = names_of(c for c in self.channels.values() if c.scan == channel.scan)
-        known = {name: [name] for name in self.broken} | names
+    def _check_former_names(self) -> None:
+        heirs: dict[str, str] = {}
+        for channel in self.channels.values():
+            for name in channel.former_names:
+                if name == channel.name:
+                    self._checker.problem(f"{channel.key}.was", "is its present name: remove it")
+                elif (heir := heirs.setdefault(name, channel.name)) != channel.name:
+                    message = f'"{heir}" was "{name}" too, and a history has only one heir'
+                    self._checker.problem(f"{channel.key}.was", message)
+
+    def _with_formula(self, channel: Channel, known: Mapping[str, Sequence[str]]) -> Channel:
         return replace(channel, formula=parse_formula(channel.table.formula or "", known))
 
     def _with_reference(self, channel: Channel) -> Channel:

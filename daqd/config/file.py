@@ -4,13 +4,20 @@ import contextlib
 import os
 import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from daqd.config.limits import DEEPEST_NESTING, MOST_BYTES
 from daqd.core.errors import UsageError
 from daqd.core.text import decode
 
 _USUAL_PLACES = (Path("daqd.toml"), Path("/etc/daqd/daqd.toml"))
+_TOO_LARGE = "a whole number is too large: TOML takes up to 19 digits"
+# The parser's time grows with the square of a dotted key's length, so such a key is refused first.
+_ENDLESS_KEY = re.compile(
+    r"""(?m)(?:^|[\[{,])(?:[ \t]*+(?:[\w-]++|"[^"\n]{0,80}+"|'[^'\n]{0,80}+')[ \t]*+\.){200}"""
+)
 _WORD_PROCESSOR_MARKS = {
     "“": "a curly quote",
     "”": "a curly quote",
@@ -40,18 +47,26 @@ def read_table(path: Path, name: str) -> Any:
     try:
         return read_toml(path).get(name, {})
     except UsageError:
-        with contextlib.suppress(OSError, ValueError):
-            sections = re.split(r"(?m)^(?=[ \t]*\[)", decode(path.read_bytes()))
+        with contextlib.suppress(UsageError, ValueError):
+            sections = re.split(r"(?m)^(?=[ \t]*\[)", decode(_read(path)))
             own = re.compile(rf"(?m)^[ \t\[\"']*{name}\b")
-            return tomllib.loads("".join(filter(own.search, sections))).get(name, {})
+            return _parse(path, "".join(filter(own.search, sections))).get(name, {})
         raise
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def _read(path: Path) -> bytes:
     try:
-        data = path.read_bytes()
+        with path.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise UsageError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > MOST_BYTES:
+        raise UsageError(f"{path}: is over {MOST_BYTES / 1e6:g} MB, and so is no config")
+    return data
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    data = _read(path)
     try:
         return _parse(path, decode(data))
     except ValueError as error:
@@ -64,10 +79,31 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def _parse(path: Path, text: str) -> dict[str, Any]:
+    too_deep = UsageError(f"{path}: its tables or lists are nested over {DEEPEST_NESTING} deep")
+    if _ENDLESS_KEY.search(text):
+        raise too_deep
     try:
-        return tomllib.loads(text)
+        tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
+    except RecursionError:
+        raise too_deep from None
+    except ValueError:  # Python itself refuses thousands of digits
+        raise UsageError(f"{path}: {_TOO_LARGE}") from None
+    level: list[Any] = [tables]
+    for _ in range(DEEPEST_NESTING + 1):
+        level = [part for node in level for part in _parts(node)]
+        if any(isinstance(value, int) and not -(2**63) <= value < 2**63 for value in level):
+            raise UsageError(f"{path}: {_TOO_LARGE}")
+    if level:
+        raise too_deep
+    return tables
+
+
+def _parts(node: Any) -> Iterable[Any]:
+    if isinstance(node, dict):
+        return node.values()
+    return node if isinstance(node, list) else ()
 
 
 def _hint(text: str, message: str) -> str:

@@ -1,15 +1,16 @@
 """Instruments' tables, and asking their drivers whether the scans can be done."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from daqd.config.model import Channel, InstrumentConfig, Scan
-from daqd.config.plain_host import PlainHost
 from daqd.config.tables import InstrumentTable, ScanTable
 from daqd.config.validation import Checker
 from daqd.core.records import Layout
 from daqd.core.wording import suggest
 from daqd.thermometry import sensor as built_in
+from daqd_drivers.interface import MeasuresLoops
 from daqd_drivers.options import format_duration
 from daqd_drivers.plan import Column, Input, Plan, Quantity
 from daqd_drivers.registry import driver_names, load_driver
@@ -32,21 +33,21 @@ def read_instrument(checker: Checker, name: str, key: str, data: Any) -> Instrum
     options = checker.table(driver.Options, own, key, other_keys=common)
     if options is None:
         return None
-    return InstrumentConfig(name, driver_name, driver, options, table.identity, table.modules)
+    return InstrumentConfig(name, name, driver_name, driver, options, table.identity, table.modules)
 
 
 def plan_scans(
     checker: Checker,
     instrument: InstrumentConfig,
     tables: Mapping[str, ScanTable],
-    channels: Sequence[Channel],
+    channels: Mapping[str, Sequence[Channel]],
     config_json: str,
 ) -> list[Scan]:
-    """Those of the instrument's scans that its driver can lay out."""
-    by_scan = {name: tuple(c for c in channels if c.scan == name) for name in tables}
+    """Those of the instrument's scans that its driver can lay out. `channels` is by scan."""
+    by_scan = {name: tuple(channels.get(name, ())) for name in tables}
     owners = _owners(checker, [channel for name in tables for channel in by_scan[name]])
     plans = {
-        name: _plan(name, table, [c for c in by_scan[name] if owners.get(c.input or -1) is c])
+        name: _plan(name, table, [c for c in by_scan[name] if _owns(c, owners)])
         for name, table in tables.items()
     }
     for name, plan in list(plans.items()):
@@ -54,11 +55,12 @@ def plan_scans(
             del plans[name]
             if by_scan[name] and all(c.input is None for c in by_scan[name]):
                 checker.problem(f"scans.{name}.channels", "has no channel with an input")
-    driver = instrument.new_driver(PlainHost())
+    driver = instrument.offline
     refused: set[int | None] = set()
     for objection in driver.objections(list(plans.values())):
         if objection.input in owners:
-            place, refused = owners[objection.input].key, refused | {objection.input}
+            place = owners[objection.input].key
+            refused.add(objection.input)
         else:
             place = (
                 f"scans.{objection.plan}" if objection.plan else f"instruments.{instrument.name}"
@@ -67,7 +69,7 @@ def plan_scans(
     scans = []
     for name in plans:
         # What was refused is left out, so that the period can still be judged.
-        sound = [c for c in by_scan[name] if owners.get(c.input or -1) is c]
+        sound = [c for c in by_scan[name] if _owns(c, owners)]
         plan = _plan(name, tables[name], [c for c in sound if c.input not in refused])
         if plan.inputs:
             layout = _layout(plan, by_scan[name], driver.columns(plan), config_json)
@@ -77,7 +79,31 @@ def plan_scans(
     _check_periods(checker, instrument.name, scans)
     for scan in scans:
         _check_rebuilt(checker, scan)
-    return scans
+    return _with_shared_time(instrument, scans)
+
+
+def _owns(channel: Channel, owners: Mapping[int, Channel]) -> bool:
+    return channel.input is not None and owners.get(channel.input) is channel
+
+
+def _with_shared_time(instrument: InstrumentConfig, scans: Sequence[Scan]) -> list[Scan]:
+    """A scan may have to wait for every other one on its instrument."""
+    driver = instrument.offline
+    scans = [replace(scan, no_loops=_why_no_loops(instrument, scan)) for scan in scans]
+    busy_s = sum(scan.estimate.scan_s for scan in scans)
+    for scan in scans:
+        thermocouples = [each for each in scan.plan.inputs if each.thermocouple]
+        if thermocouples and not scan.no_loops and isinstance(driver, MeasuresLoops):
+            busy_s += driver.loop_time_s(thermocouples)
+    return [replace(scan, busy_s=busy_s) for scan in scans]
+
+
+def _why_no_loops(instrument: InstrumentConfig, scan: Scan) -> str | None:
+    if not issubclass(instrument.driver, MeasuresLoops):
+        return f"the {instrument.driver_name} cannot measure loop resistance"
+    if scan.plan.buffered:
+        return "loop resistance cannot be measured in a buffered scan"
+    return 'loop_check is "never"' if scan.table.loop_check is None else None
 
 
 def _owners(checker: Checker, channels: Sequence[Channel]) -> dict[int, Channel]:
@@ -166,7 +192,7 @@ def _check_rebuilt(checker: Checker, scan: Scan) -> None:
         if column.quantity is Quantity.THERMOCOUPLE_CELSIUS and column.junction_c is None
     }
     for channel in scan.channels:
-        if (letter := told.get(channel.input or -1)) and channel.sensor:
+        if channel.input in told and (letter := told[channel.input]) and channel.sensor:
             slope_ratio = channel.sensor.sensitivity(25.0) / built_in(letter).sensitivity(25.0)
             if channel.reference is not None or not abs(slope_ratio - 1) < 0.02:
                 checker.problem(

@@ -1,8 +1,10 @@
 """From a file to a checked `Config`, or to a list of everything that is wrong with it."""
 
+import hashlib
 import re
 import socket
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -46,10 +48,12 @@ def build_config(data: Mapping[str, Any], path: Path, simulated: bool = False) -
     reader = ChannelReader(checker, sensors, set(top.sensors) - set(sensors))
     tables = _read_scans(checker, top, reader)
     reader.link()
+    _note_sensor_tables(reader, inlined)
+    channels = reader.by_scan()
     scans: dict[str, Scan] = {}
     for name, instrument in instruments.items():
         own = {scan: table for scan, table in tables.items() if table.instrument == name}
-        planned = plan_scans(checker, instrument, own, list(reader.channels.values()), config_json)
+        planned = plan_scans(checker, instrument, own, channels, config_json)
         scans |= {scan.name: scan for scan in planned}
     alarms = read_alarms(checker, top, instruments, reader)
     agreements = read_agreements(checker, top, reader)
@@ -72,6 +76,17 @@ def build_config(data: Mapping[str, Any], path: Path, simulated: bool = False) -
         document=orjson.loads(config_json),
         simulated=simulated,
     )
+
+
+def _note_sensor_tables(reader: ChannelReader, tables: Mapping[str, Any]) -> None:
+    """So that two channels are equal only if their sensors are, and a renamed sensor is known."""
+    digests = {
+        name: hashlib.sha256(orjson.dumps(table, str, orjson.OPT_SORT_KEYS)).hexdigest()[:16]
+        for name, table in tables.items()
+    }
+    for name, channel in reader.channels.items():
+        if digest := digests.get(channel.table.sensor or ""):
+            reader.channels[name] = replace(channel, sensor_table=digest)
 
 
 def _read_instruments(checker: Checker, top: SiteTable) -> dict[str, InstrumentConfig]:

@@ -1,6 +1,9 @@
 """Where a config's store is. Commands that only read need no more of the config than this."""
 
+import contextlib
+import json
 import os
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -41,3 +44,33 @@ def locate_store(given: Path | None, simulated: bool = False) -> Path:
     if table is None or checker.problems:
         raise ConfigError(path, checker.problems)
     return table.path
+
+
+@dataclass(frozen=True)
+class LastRun:
+    """Where a config file's daemon last ran, since the file may name another store by now."""
+
+    config: str
+    site: str
+    store: str
+
+
+def _last_run_path(config_path: Path, simulated: bool) -> Path:
+    folder = _default_directory(Checker(config_path).base_dir)
+    return folder / f".{config_path.name}{'-sim' if simulated else ''}.last-run"
+
+
+def last_run(config_path: Path, simulated: bool) -> LastRun | None:
+    try:
+        found = LastRun(**json.loads(_last_run_path(config_path, simulated).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return None
+    return found if found.config == str(config_path.resolve()) else None
+
+
+def note_run(config_path: Path, simulated: bool, site: str, store_path: Path) -> None:
+    """If that folder cannot be written, a new store only says that its `seq` starts at 1."""
+    run = LastRun(str(config_path.resolve()), site, str(store_path))
+    if run != last_run(config_path, simulated):
+        with contextlib.suppress(OSError):
+            _last_run_path(config_path, simulated).write_text(json.dumps(asdict(run)))

@@ -1,12 +1,13 @@
 """A config that has passed every check, with its names resolved."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from daqd.config.formula import Formula
+from daqd.config.plain_host import PlainHost
 from daqd.config.tables import (
     AgreementTable,
     AlarmTable,
@@ -19,9 +20,11 @@ from daqd.config.tables import (
 )
 from daqd.core.records import Layout
 from daqd.thermometry import Sensor
-from daqd_drivers.interface import Estimate, Host, Instrument
+from daqd_drivers.interface import Estimate, Host, Instrument, Output
 from daqd_drivers.options import LinkOptions
 from daqd_drivers.plan import Plan
+
+_LATENESS_S = 3.0  # for a busy host, and for the reading's way from the instrument
 
 
 @dataclass(frozen=True)
@@ -33,14 +36,22 @@ class Channel:
     table: ChannelTable
     unit: str
     input: int | None = None
-    sensor: Sensor | None = None  # None for plain volts or ohms, and for formulas
+    # None for plain volts or ohms, and for formulas. `table` and `sensor_table` determine it.
+    sensor: Sensor | None = field(default=None, compare=False)
+    sensor_table: str | None = None  # a digest of its `[sensors]` table, if it has one
     wires: int | None = None  # None unless it is a resistance
     reference: float | str | None = None  # °C, a channel, or None for the block
-    formula: Formula | None = None
+    formula: Formula | None = field(default=None, compare=False)
 
     @property
     def is_thermocouple(self) -> bool:
         return self.sensor is not None and self.sensor.family == "thermocouple"
+
+    @property
+    def former_names(self) -> tuple[str, ...]:
+        """A range's `was` takes the input's number, as its name does."""
+        number = self.name.removeprefix(self.group)
+        return tuple(name + number for name in self.table.was)
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -57,16 +68,24 @@ class Scan:
     channels: tuple[Channel, ...]
     plan: Plan
     estimate: Estimate
-    layout: Layout
+    layout: Layout = field(compare=False)
+    no_loops: str | None = None  # why its thermocouples' loops are not measured, if they are not
+    busy_s: float = 0.0  # one turn of every scan on its instrument, with their loop checks
 
     @property
     def period_s(self) -> float:
         return self.table.every
 
+    @property
+    def too_old_s(self) -> float:
+        """By this age a reading should have had a successor. It is daqd's one rule for that."""
+        return 2 * self.period_s + self.busy_s + _LATENESS_S
+
 
 @dataclass(frozen=True)
 class InstrumentConfig:
     name: str
+    id: str  # what its state is kept under: the name that it had when it was first seen
     driver_name: str
     driver: type[Instrument[Any]]
     options: LinkOptions
@@ -75,6 +94,11 @@ class InstrumentConfig:
 
     def new_driver(self, host: Host) -> Instrument[Any]:
         return self.driver(self.options, host)
+
+    @cached_property
+    def offline(self) -> Instrument[Any]:
+        """For what a driver knows without its instrument: timing, objections, specifications."""
+        return self.new_driver(PlainHost())
 
 
 @dataclass(frozen=True)
@@ -113,3 +137,25 @@ class Config:
 
     def scans_on(self, instrument: str) -> list[Scan]:
         return [scan for scan in self.scans.values() if scan.table.instrument == instrument]
+
+    @cached_property
+    def origins(self) -> dict[str, str]:
+        """What each channel is, whatever its name: an instrument's input, or a formula."""
+        return {
+            channel.name: f"={channel.table.formula}"
+            if channel.input is None
+            else f"{self.instruments[scan.table.instrument].id}/{channel.input}"
+            for scan in self.scans.values()
+            for channel in scan.channels
+        }
+
+    @cached_property
+    def references(self) -> frozenset[str]:
+        """The channels on which a thermocouple rests."""
+        named = (channel.reference for channel in self.channels.values())
+        return frozenset(name for name in named if isinstance(name, str))
+
+    def safe_outputs(self, instrument: str) -> dict[Output, bool]:
+        """Whether each output is closed on its safe side, which is where a raised alarm puts it."""
+        relays = (alarm.table.relay for alarm in self.alarms.values())
+        return {(r.output, r.bit): not r.invert for r in relays if r and r.instrument == instrument}

@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from daqd.config.limits import MOST_PROBLEMS
 from daqd.core.errors import UsageError
+
+_LONGEST_CHARACTERS = 1000
 
 
 @dataclass(frozen=True)
@@ -13,8 +16,21 @@ class Problem:
 
 
 class ConfigError(UsageError):
-    def __init__(self, source: object, problems: Sequence[Problem]) -> None:
+    def __init__(self, source: object, problems: Sequence[Problem], more: bool = False) -> None:
+        """With `more`, checking stopped before the end."""
         self.problems = list(dict.fromkeys(problems))
         count = len(self.problems)
-        lines = [f"  {source}: {p.key}: {p.message}" for p in self.problems]
-        super().__init__("\n".join([f"{count} problem{'s' * (count > 1)} in the config", *lines]))
+        lines = [f"{count} problem{'s' * (count > 1)} in the config"]
+        lines += [
+            f"  {source}: {_brief(problem.key)}: {_brief(problem.message)}"
+            for problem in self.problems[:MOST_PROBLEMS]
+        ]
+        if more or count > MOST_PROBLEMS:
+            lines.append("There are more: mend these first")
+        super().__init__("\n".join(lines))
+
+
+def _brief(text: str) -> str:
+    """A message may quote a value of any length. Its advice is at its end."""
+    half = _LONGEST_CHARACTERS // 2
+    return text if len(text) <= _LONGEST_CHARACTERS else f"{text[:half]}…{text[-half:]}"

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from daqd.config.limits import MOST_BYTES
 from daqd.config.tables import MqttTable, NotifyTable
 from daqd.core.errors import UsageError
 from daqd.core.text import decode
@@ -20,7 +21,11 @@ def read_secret(key: str, file: Path | None, credential: str | None) -> str | No
         return None
     where = f"{key}_{'credential' if credential else 'file'}: {file}"
     try:
-        secret = decode(file.read_bytes()).strip("\n\t ")
+        with file.open("rb") as opened:
+            data = opened.read(MOST_BYTES + 1)
+        if len(data) > MOST_BYTES:
+            raise ValueError("is far too large for a secret")
+        secret = decode(data).strip("\n\t ")
     except OSError as error:
         raise UsageError(f"{where} cannot be read: {error.strerror}{hint}") from None
     except ValueError as error:

@@ -9,6 +9,7 @@ from daqd.config.values import (
     Address,
     Credential,
     File,
+    FormerNames,
     InputList,
     Listen,
     Name,
@@ -124,6 +125,12 @@ class DiagnosticsTable(Table):
     loop_tempco: Number = Field(
         0.0045, ge=0, le=0.02, description="The most that a loop rises per K, from 20 °C."
     )
+    two_readings: Number = Field(
+        1.5, gt=0, description="K by which a thermocouple's two readings in a scan may differ."
+    )
+    sound_for: Duration | None = Field(
+        None, description="How long a sensor that keeps failing must be sound to be good again."
+    )
     block_min: Number = Field(-5.0, description="The coldest believable reference, in °C.")
     block_max: Number = Field(65.0, description="The hottest believable reference, in °C.")
     block_rate: Number = Field(2.0, gt=0, description="Its fastest change, in K a minute.")
@@ -162,6 +169,7 @@ class ChannelTable(Table):
     formula: str | None = None
     unit: str | None = Field(None, max_length=32)
     description: str | None = Field(None, max_length=500)
+    was: FormerNames = Field((), description="Its former name, whose history it takes over.")
     reference: Reference | None = Field(None, description='"block", °C, or another channel.')
     reference_uncertainty: Number | None = Field(
         None, gt=0, description="Of a fixed reference, in °C (k = 2)."

@@ -5,12 +5,13 @@ import os
 import typing
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from daqd.config.problems import Problem
+from daqd.config.limits import MOST_PROBLEMS
+from daqd.config.problems import ConfigError, Problem
 from daqd.config.values import check_name
 from daqd.core.wording import suggest
 
@@ -32,10 +33,17 @@ class Checker:
 
     def __init__(self, config_path: Path) -> None:
         self.base_dir = Path(os.path.normpath(config_path.absolute().parent))
+        self._config_path = config_path
         self.problems: list[Problem] = []
 
     def problem(self, key: str, message: str) -> None:
+        if len(self.problems) >= MOST_PROBLEMS:
+            raise ConfigError(self._config_path, self.problems, more=True)
         self.problems.append(Problem(key, message))
+
+    def give_up(self, key: str, message: str) -> NoReturn:
+        """For a problem after which checking would only waste time."""
+        raise ConfigError(self._config_path, [*self.problems, Problem(key, message)])
 
     def named(self, tables: Mapping[str, Any], key: str) -> Iterator[tuple[str, str, Any]]:
         """Each entry's name, key and table."""
@@ -58,6 +66,7 @@ class Checker:
         if not isinstance(data, dict):
             self.problem(key, "must be a table, such as { key = value }")
             return None
+        errors = errors[: MOST_PROBLEMS + 1]
         mended = dict(data)
         for place in {e["loc"][0] for e in errors if e["loc"]} & data.keys():
             value = mended.pop(str(place))
@@ -70,7 +79,8 @@ class Checker:
                 path = _path(data, details)
                 message = _message(model, path, details, other_keys)
                 found.setdefault(".".join([key, *path]).lstrip("."), message)
-        self.problems += [Problem(*pair) for pair in found.items()]
+        for place, message in found.items():
+            self.problem(place, message)
         try:
             return model.model_validate(mended, context=context) if mended != data else None
         except ValidationError:

@@ -1,6 +1,7 @@
 """The kinds of value that config keys take."""
 
 import ipaddress
+import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +16,8 @@ from pydantic import (
     ValidationInfo,
     WithJsonSchema,
 )
+
+from daqd.config.limits import MOST_CHANNELS
 
 _NAME = re.compile(r"\w[\w.-]{0,63}")
 _BYTES_PER = {"tb": 10**12, "gb": 10**9, "mb": 10**6, "kb": 10**3, "b": 1}
@@ -50,7 +53,10 @@ def parse_size(text: object) -> int:
     found = isinstance(text, str) and re.fullmatch(r"\s*(\d+\.?\d*)\s*([a-z]+)\s*", text.lower())
     if not found or found[2] not in _BYTES_PER:
         raise ValueError(f'{text!r} is not a size: write a number and a unit, such as "20 GB"')
-    return round(float(found[1]) * _BYTES_PER[found[2]])
+    size_bytes = float(found[1]) * _BYTES_PER[found[2]]
+    if math.isinf(size_bytes):
+        raise ValueError("is too large a number for a size")
+    return round(size_bytes)
 
 
 def format_size(size_bytes: float) -> str:
@@ -121,7 +127,7 @@ class Inputs:
     several: bool  # written as a range or a list, so each channel's name takes its number
 
 
-def _parse_inputs(value: object) -> Inputs:
+def parse_inputs(value: object) -> Inputs:
     parts = value if isinstance(value, list) else str(value).split(",")
     numbers: list[int] = []
     for part in parts:
@@ -131,6 +137,8 @@ def _parse_inputs(value: object) -> Inputs:
         if not first <= last < first + _MOST_INPUTS:
             raise ValueError(f"{value!r} is not a range: it must rise, by less than {_MOST_INPUTS}")
         numbers += range(first, last + 1)
+        if len(numbers) > MOST_CHANNELS:
+            raise ValueError(f"is past the limit of {MOST_CHANNELS:,} channels in one config")
     if not numbers:
         raise ValueError("names no input")
     return Inputs(tuple(numbers), isinstance(value, list) or not str(value).strip().isdigit())
@@ -142,7 +150,7 @@ def _parse_reference(value: object) -> float | str:
     return value if isinstance(value, str) else float(value)
 
 
-def _one_or_many(value: Any) -> tuple[str, ...]:
+def one_or_many(value: Any) -> tuple[str, ...]:
     names = value if isinstance(value, list) else [value]
     if not names or not all(isinstance(name, str) for name in names):
         raise ValueError('must be a name in quotes, or a list such as ["a", "b"]')
@@ -152,9 +160,10 @@ def _one_or_many(value: Any) -> tuple[str, ...]:
 Name = Annotated[str, AfterValidator(check_name)]
 Names = Annotated[
     tuple[str, ...],
-    PlainValidator(_one_or_many),
+    PlainValidator(one_or_many),
     WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}}),
 ]
+FormerNames = Annotated[Names, AfterValidator(lambda names: tuple(map(check_name, names)))]
 Number = Annotated[float, Field(strict=True)]
 Size = Annotated[int, PlainValidator(parse_size), _TEXT]
 File = Annotated[Path, AfterValidator(_beside_config)]
@@ -165,7 +174,7 @@ Listen = Annotated[
 ]
 Url = Annotated[BrokerUrl, PlainValidator(_parse_url), _TEXT]
 InputList = Annotated[
-    Inputs, PlainValidator(_parse_inputs), WithJsonSchema({"type": ["integer", "string", "array"]})
+    Inputs, PlainValidator(parse_inputs), WithJsonSchema({"type": ["integer", "string", "array"]})
 ]
 Reference = Annotated[
     float | str, PlainValidator(_parse_reference), WithJsonSchema({"type": ["number", "string"]})

@@ -4,6 +4,8 @@ import threading
 import time
 from collections.abc import Callable
 
+from daqd.core.subscribers import Subscribers
+
 _SMALLEST_STEP_US = 50_000
 _SMALLEST_SUSPEND_S = 1.0
 _FROZEN_S = 2.0  # the daemon looks at the clock twice a second
@@ -33,8 +35,8 @@ class Clock:
         self.resumed_s = float("-inf")  # when the PC last woke from a suspend
         self.thawed_s = float("-inf")  # when this process last ran again after being held still
         self._looked_s = steady_s()
-        self.on_step: Callable[[float], None] = lambda step_s: None
-        self.on_resume: Callable[[float], None] = lambda asleep_s: None
+        self.steps: Subscribers[[float]] = Subscribers()  # seconds, forward
+        self.suspends: Subscribers[[float]] = Subscribers()  # seconds asleep
 
     def _sample(self) -> tuple[int, float]:
         while True:
@@ -57,9 +59,9 @@ class Clock:
                 self.resumed_s = self.steady_s()
             offset_us = self._offset_us
         if stepped:
-            self.on_step(step_us / 1e6)
+            self.steps.tell(step_us / 1e6)
         if slept:
-            self.on_resume(slept_s)
+            self.suspends.tell(slept_s)
         return offset_us
 
     def now_us(self) -> int:

@@ -7,7 +7,7 @@ from daqd.core.wording import suggest
 EVENT_KINDS = (
     *("start", "stop", "config", "connect", "disconnect", "gap", "quality", "alarm", "ack"),
     *("loop", "diagnostic", "zonetest", "calibration", "overvoltage", "instrument", "erased"),
-    *("fault", "clock", "store", "disk", "prune", "import", "note", "notify"),
+    *("fault", "clock", "store", "disk", "prune", "import", "note", "notify", "pause"),
 )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from daqd.core.times import iso
 from daqd_drivers.plan import Column
 
+LOOP_SERIES = "loop_ohms"  # the stored series of loop resistances
 FASTEST_SINGLE_S = 0.1  # faster scans are published in blocks
 
 
@@ -142,12 +143,8 @@ class Reporter(Protocol):
     def health(self, part: str, ok: bool, message: str) -> bool:
         """Sets the standing state of a part. True if that made it fail, or recover."""
 
+    def drop_health(self, part: str) -> None:
+        """For a part that has gone, or that is listed only while it fails."""
 
-class Memory(Protocol):
-    """What outlives the daemon. Safe to call from any thread; it never waits for the disk."""
-
-    def recall(self, key: str) -> Any: ...
-
-    def remember(self, key: str, value: Any) -> None: ...
-
-    def add_sample(self, series: str, channel: str, time_us: int, value: float | None) -> None: ...
+    def bug(self, source: str, error: BaseException) -> None:
+        """Logs an exception that nothing expected, with its traceback, and records it."""

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from daqd.config.document import document_of
 from daqd.config.locate import locate_store
 from daqd.core.errors import DaqdError, UsageError
 from daqd.core.when import parse_range
@@ -60,12 +61,15 @@ def read(
             quality=quality,
             good_only=good_only,
             every_us=parse_every_us(every),
+            document=document_of(path) if path.suffix == ".toml" else None,
         )
         with reading(locate_store(path) if path.suffix == ".toml" else path) as reader:
             selection = Selection(reader, request)
             table = scan_table(selection)
             columns = _columns(table)
             notes = list(selection.notes(quality_shown=quality))
+            if selection.loss:
+                raise DaqdError(selection.loss)
     except DaqdError as error:
         kind = ValueError if isinstance(error, UsageError) else OSError
         raise kind(_with_keywords(str(error))) from None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from daqd.core.errors import DaqdError
 from daqd.export.delimited import csv_bytes
 from daqd.export.readings import Request
 from daqd.export.selection import Selection
@@ -22,4 +23,10 @@ def csv_chunks(
     A download has no standard error, so only its quality columns can tell of a suspect value.
     """
     request = Request(scan, channels, start_us, end_us, quality=quality)
-    return csv_bytes(scan_table(Selection(reader, request)))
+    return _whole(Selection(reader, request))
+
+
+def _whole(selection: Selection) -> Iterator[bytes]:
+    yield from csv_bytes(scan_table(selection))
+    if selection.loss:  # the download then fails, and cannot be taken for whole
+        raise DaqdError(selection.loss)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from daqd.core.errors import UsageError
+from daqd.core.errors import DaqdError, UsageError
 from daqd.export.delimited import csv_bytes
 from daqd.export.destination import opened
 from daqd.export.lines import scan_lines
@@ -66,6 +66,8 @@ def export_scans(reader: Reader, request: Request, output: Output) -> None:
         f"this is the live scan {selection.scan}; for imported history, give --scan {scan}"
         for scan in selection.passed_over
     )
+    if selection.loss:
+        raise DaqdError(selection.loss)
 
 
 def export_loops(reader: Reader, request: Request, output: Output) -> None:

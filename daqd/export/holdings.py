@@ -1,12 +1,13 @@
 """What a store holds: its scans, and their channels as they were configured at the time."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import orjson
 
-from daqd.config.channels import ChannelReader, select
+from daqd.config.channels import ChannelReader, names_of, select
 from daqd.config.model import Channel
 from daqd.config.sensors import load_sensors
 from daqd.config.tables import ChannelTable
@@ -16,6 +17,7 @@ from daqd.core.records import Layout
 from daqd.core.wording import suggest
 from daqd.export.readings import Request
 from daqd.store.reader import Reader
+from daqd.store.renames import Renames
 
 
 class Choice(NamedTuple):
@@ -73,17 +75,30 @@ def chosen_names(patterns: Sequence[str], channels: Iterable[Channel]) -> list[s
     # A range that has grown must stand for every channel that it has ever had.
     distinct = {(channel.name, channel.group): channel for channel in channels}
     try:
-        return select(patterns, distinct.values())
+        return select(patterns, names_of(distinct.values()))
     except ValueError as error:
         raise UsageError(f"that range has {error}") from None
 
 
-def choose(reader: Reader, request: Request) -> Choice:
+def renames_for(reader: Reader, request: Request) -> Renames:
+    return Renames.of(reader, request.document).without(request.channels)
+
+
+def renamed_channels(layout: Layout, renames: Renames) -> list[Channel]:
+    """For choosing among them: only their names and ranges are the present ones."""
+    channels = []
+    for channel, name in zip(stored_channels(layout), renames.names_in(layout), strict=True):
+        number = channel.name.removeprefix(channel.group)
+        channels.append(replace(channel, name=name, group=name.removesuffix(number)))
+    return channels
+
+
+def choose(reader: Reader, request: Request, renames: Renames) -> Choice:
     """Of several scans that fit the request, a live one is meant rather than imported ones."""
     scans = stored_scans(reader, request)
     names = None
     if request.channels and scans:
-        offered = {scan: _offered(layouts, request) for scan, layouts in scans.items()}
+        offered = {scan: _offered(layouts, request, renames) for scan, layouts in scans.items()}
         names = chosen_names(request.channels, (c for own in offered.values() for c in own))
         has = {scan: {channel.name for channel in own} for scan, own in offered.items()}
         holders = [scan for scan in scans if has[scan].issuperset(names)]
@@ -109,8 +124,8 @@ def _preferred(reader: Reader, scans: list[str]) -> list[str]:
     return live or scans
 
 
-def _offered(layouts: Sequence[Layout], request: Request) -> list[Channel]:
+def _offered(layouts: Sequence[Layout], request: Request, renames: Renames) -> list[Channel]:
     config, scan = request.reprocess_with, layouts[0].scan
     if config and scan in config.scans:
         return list(config.scans[scan].channels)
-    return [channel for layout in layouts for channel in stored_channels(layout)]
+    return [channel for layout in layouts for channel in renamed_channels(layout, renames)]

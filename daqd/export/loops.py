@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd.core.jsontext import dumps
-from daqd.export.holdings import chosen_names, stored_channels, stored_scans
+from daqd.core.records import LOOP_SERIES
+from daqd.export.holdings import chosen_names, renamed_channels, renames_for, stored_scans
 from daqd.export.readings import Integers, Request
 from daqd.export.table import Group, Table
 from daqd.export.zones import iso_times
 from daqd.store.reader import Reader
 
-_SERIES = "loop_ohms"
 _ROWS_PER_CHUNK = 10_000
 
 
@@ -25,14 +25,15 @@ class Loops:
     def __init__(self, reader: Reader, request: Request) -> None:
         self._reader, self._request = reader, request
         layouts = [layout for own in stored_scans(reader, request).values() for layout in own]
-        channels = [channel for layout in layouts for channel in stored_channels(layout)]
+        self._renames = renames_for(reader, request)
+        channels = [c for layout in layouts for c in renamed_channels(layout, self._renames)]
         self._names = chosen_names(request.channels or ["*"], channels) if channels else []
         self.rows_read = 0
 
     def table(self) -> Table:
         groups = (
             Group(["channel"], np.int32, words=self._names or [""]),
-            Group([_SERIES], np.float32, ["ohm"]),
+            Group([LOOP_SERIES], np.float32, ["ohm"]),
         )
         return Table(groups, self._chunks())
 
@@ -40,7 +41,7 @@ class Loops:
         for times_us, (indices, ohms) in self._chunks():
             times = iso_times(times_us, self._request.zone).astype(str).tolist()
             yield b"".join(
-                dumps({"time": time, "channel": self._names[index], _SERIES: value}) + b"\n"
+                dumps({"time": time, "channel": self._names[index], LOOP_SERIES: value}) + b"\n"
                 for time, index, value in zip(times, indices[:, 0], ohms[:, 0], strict=True)
             )
 
@@ -58,5 +59,11 @@ class Loops:
 
     def _samples(self, index: int) -> Iterator[tuple[int, int, float | None]]:
         span_us = self._request.start_us, self._request.end_us
-        for time_us, ohms in self._reader.samples(_SERIES, self._names[index], *span_us):
+        name, *former = self._renames.stored_names(self._names[index])
+        names = [
+            name,
+            *(was for was in former if was not in self._names),
+        ]  # else it has a new owner
+        series = [self._reader.samples(LOOP_SERIES, each, *span_us) for each in names]
+        for time_us, ohms in heapq.merge(*series, key=lambda sample: sample[0]):
             yield time_us, index, ohms

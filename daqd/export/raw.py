@@ -11,6 +11,7 @@ from daqd.export.holdings import stored_channels, with_needs
 from daqd.export.readings import Numbers, Series, View
 from daqd.processing.convert import QUALITY_OF_FLAGS, Converter
 from daqd.processing.junction import has_internal_junction
+from daqd.store.renames import Renames
 from daqd_drivers.plan import Quantity
 
 # The ending of each name, its unit, and whether the host derives it from what is stored.
@@ -30,9 +31,11 @@ class _Source(NamedTuple):
     derived: bool
 
 
-def raw_view(layout: Layout, names: Sequence[str] | None, taken: Set[str]) -> View:
+def raw_view(
+    layout: Layout, names: Sequence[str] | None, taken: Set[str], renames: Renames
+) -> View:
     """`taken` are the names of the series that it will stand beside."""
-    sources = list(_sources(layout, names))
+    sources = list(_sources(layout, names, renames))
     series: dict[str, Series] = {}
     for (name, unit), column, _ in sources:
         free = f"{name} {column + 1}" if name in taken or name in series else name
@@ -55,12 +58,13 @@ def raw_view(layout: Layout, names: Sequence[str] | None, taken: Set[str]) -> Vi
     return View(tuple(series.values()), take, notes)
 
 
-def _sources(layout: Layout, names: Sequence[str] | None) -> Iterator[_Source]:
+def _sources(layout: Layout, names: Sequence[str] | None, renames: Renames) -> Iterator[_Source]:
     channels = stored_channels(layout)
+    now = dict(zip(layout.channels, renames.names_in(layout), strict=True))
     if names is not None:
-        channels = with_needs(names, channels)
-    stems = {c.table.lead_input: f"{c.name}_leads" for c in channels}
-    stems |= {c.input: c.name for c in channels}
+        channels = with_needs((was for was in now if now[was] in names), channels)
+    stems = {c.table.lead_input: f"{now[c.name]}_leads" for c in channels}
+    stems |= {c.input: now[c.name] for c in channels}
     blocks = {c.block for c in layout.columns if c.input in stems and c.quantity not in _BLOCKS}
     for index, column in enumerate(layout.columns):
         if column.quantity in _BLOCKS:

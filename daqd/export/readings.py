@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,7 @@ class Request:
     quality: bool = False
     good_only: bool = False
     every_us: int | None = None
+    document: Mapping[str, Any] | None = None  # whose `was` holds; by default the last that ran
     zone: Zone | None = None  # None is UTC, written as in the messages
 
 
@@ -75,3 +76,4 @@ class View:
     take: Callable[[Block], tuple[Numbers, NDArray[np.uint8]]]  # values and quality
     notes: Sequence[str] = ()  # what the user must know of these rows
     converted: Sequence[Channel] = ()  # those that stand in for the stored channels, if any do
+    stored_names: Sequence[str] = ()  # by series, where some have been renamed since

@@ -10,13 +10,14 @@ from daqd.core.errors import UsageError
 from daqd.core.records import Block, Layout, Quality
 from daqd.core.when import parse_time
 from daqd.export.bins import STATISTICS, binned
-from daqd.export.holdings import choose
+from daqd.export.holdings import choose, renames_for
 from daqd.export.raw import raw_view
 from daqd.export.readings import UNCERTAINTY, VALUES, Readings, Request, Series, View
 from daqd.export.reprocess import reprocessed_views
 from daqd.export.uncertain import Uncertainties
 from daqd.export.zones import iso_times
 from daqd.store.reader import Reader
+from daqd.store.renames import Renames
 
 _VALUES_PER_RUN = 131_072  # spreads Python's overhead, and still fits a processor's cache
 
@@ -28,14 +29,15 @@ class Selection:
         self._reader, self.request = reader, request
         # Taken first: rows that a daemon adds later may have columns that the header lacks.
         positions = reader.positions()
-        self.layouts, names, self.passed_over = choose(reader, request)
+        self._renames = renames_for(reader, request)
+        self.layouts, names, self.passed_over = choose(reader, request, self._renames)
         self.scan = self.layouts[0].scan if self.layouts else request.scan or ""
         first_seq, last_seq = reader.seq_range(self.scan, request.start_us, request.end_us)
         self._last_seq = positions[self.scan].last_seq if self.scan in positions else 0
         self.rows_expected = max(0, min(last_seq, self._last_seq) - first_seq + 1)
         self.rows_read = 0
 
-        self._views = _views(self.layouts, names, request)
+        self._views = _views(self.layouts, names, request, self._renames)
         found = dict.fromkeys(s for own in self._views.values() for v in own for s in v.series)
         place = {name: at for at, name in enumerate(names or ())}
         self.series = tuple(sorted(found, key=lambda one: place.get(one.name, len(place))))
@@ -45,9 +47,9 @@ class Selection:
         self.numbers: Sequence[str] = STATISTICS if request.every_us else (VALUES,)
         self._uncertainties: dict[Layout, Uncertainties] = {}
         if request.uncertainty:
-            self.numbers, state = (VALUES, UNCERTAINTY), reader.state()
+            self.numbers, memory = (VALUES, UNCERTAINTY), reader.memory()
             for layout, (view,) in self._views.items():
-                self._uncertainties[layout] = Uncertainties(layout, view, state)
+                self._uncertainties[layout] = Uncertainties(layout, view, memory)
         self._spells: list[tuple[Layout, int, int]] = []  # each with its first and last time
         self._suspect: Counter[str] = Counter()
 
@@ -102,6 +104,13 @@ class Selection:
             numbers[UNCERTAINTY] = uncertainties.take(block, values)
         return Readings(series, block.times_us, {"seq": seq}, numbers, quality)
 
+    @property
+    def loss(self) -> str | None:
+        """What pruning took from the range while it was being read."""
+        if lost := self._reader.pruned_meanwhile:
+            return f"{lost:,} scans were pruned while this was being read, and are missing from it"
+        return None
+
     def notes(self, quality_shown: bool) -> Iterator[str]:
         """About the rows that have been read so far."""
         if not self.rows_read:
@@ -128,10 +137,14 @@ class Selection:
         first_us = min(first_us for _, first_us, _ in self._spells)
         last_us = max(last_us for _, _, last_us in self._spells)
         spans: dict[str, list[str]] = {one.name: [] for one in self.series}
+        heirs: dict[str, list[str]] = {}
+        for name in spans:
+            for stored_name in self._renames.stored_names(name):
+                heirs.setdefault(stored_name, []).append(name)
         for event in self._reader.doubts(first_us):
             since_us = parse_time(event.details["since"])
-            if event.source in spans and since_us < last_us:
-                spans[event.source].append(self._span([since_us, event.time_us]))
+            for name in heirs.get(event.source, ()) if since_us < last_us else ():
+                spans[name].append(self._span([since_us, event.time_us]))
         for name, own in spans.items():
             if own:
                 more = f", and {len(own) - 1} more times" if len(own) > 1 else ""
@@ -167,7 +180,7 @@ class Selection:
 
 
 def _views(
-    layouts: Sequence[Layout], names: Sequence[str] | None, request: Request
+    layouts: Sequence[Layout], names: Sequence[str] | None, request: Request, renames: Renames
 ) -> dict[Layout, list[View]]:
     kinds = []
     if request.reprocess_with and layouts:
@@ -176,13 +189,18 @@ def _views(
         if layouts and not any(layout.columns for layout in layouts):
             raise UsageError(f"{layouts[0].scan} is imported history, which has no raw values")
         taken = {one.name for views in kinds for view in views for one in view.series}
-        kinds.append([raw_view(layout, names, taken) for layout in layouts])
-    kinds = kinds or [[_stored_view(layout, names) for layout in layouts]]
+        kinds.append([raw_view(layout, names, taken, renames) for layout in layouts])
+    kinds = kinds or [[_stored_view(layout, names, renames) for layout in layouts]]
     return {layout: views for layout, *views in zip(layouts, *kinds, strict=True)}
 
 
-def _stored_view(layout: Layout, names: Sequence[str] | None) -> View:
-    own = [layout.channels.index(n) for n in names or layout.channels if n in layout.channels]
-    series = tuple(Series(layout.channels[at], layout.units[at]) for at in own)
-    columns = own if names else slice(None)
-    return View(series, lambda block: (block.values[:, columns], block.quality[:, columns]))
+def _stored_view(layout: Layout, names: Sequence[str] | None, renames: Renames) -> View:
+    places = {name: at for at, name in enumerate(renames.names_in(layout))}
+    own = {name: places[name] for name in names or places if name in places}
+    series = tuple(Series(name, layout.units[at]) for name, at in own.items())
+    columns = list(own.values()) if names else slice(None)
+    return View(
+        series,
+        lambda block: (block.values[:, columns], block.quality[:, columns]),
+        stored_names=[layout.channels[at] for at in own.values()],
+    )

@@ -1,8 +1,7 @@
 """The expanded uncertainty beside each value of a view."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -10,15 +9,17 @@ from daqd.core.records import Block, Layout
 from daqd.export.readings import Numbers, View
 from daqd.processing.uncertainty import stored_uncertainty
 from daqd.processing.uncertainty.budget import Budget
+from daqd.state.memory import Memory
 
 
 class Uncertainties:
-    def __init__(self, layout: Layout, view: View, state: Mapping[str, Any]) -> None:
+    def __init__(self, layout: Layout, view: View, memory: Memory) -> None:
         self._names = [one.name for one in view.series]
+        stored_names = view.stored_names or self._names
         # The path only anchors the config's relative paths, and none of those is opened.
-        self._model = stored_uncertainty(layout, state, Path("stored"), view.converted or None)
+        self._model = stored_uncertainty(layout, memory, Path("stored"), view.converted or None)
         known = [channel.name for channel in self._model.converter.channels] if self._model else []
-        self._sources = {at: known.index(n) for at, n in enumerate(self._names) if n in known}
+        self._sources = {at: known.index(n) for at, n in enumerate(stored_names) if n in known}
         self._examples: dict[tuple[int, bool], Budget] = {}  # by series, and whether it is complete
 
     def take(self, block: Block, values: Numbers) -> Numbers:

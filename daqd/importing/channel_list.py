@@ -5,9 +5,11 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 from daqd.config.draft import Entry, unique_name, valid_name
+from daqd.config.limits import MOST_CHANNELS, MOST_PROBLEMS
 from daqd.core.errors import UsageError
 from daqd.core.wording import printable
 from daqd.importing.wording import Meaning, fold, plain_unit, read_sensor
@@ -32,6 +34,7 @@ _TITLES = {
     r"|描述|备注",
 }
 _NOT_THE_SENSOR = re.compile(r"serial|s/n|\b(id|no|nr|number)\b|#|locati|position|\bcal")
+_HEAD_ROWS = 1000
 _INPUT = re.compile(
     r"[^\d.-]{0,9}?[ .-]?(\d+)(?:[.,]0+)?(?:\s*(?:[-–:…]|\.\.+|to|bis)\s*(\d+))?\)?"
 )
@@ -98,8 +101,8 @@ def _columns(titles: Row, body: list[Row]) -> dict[str, list[int]]:
 
 
 def read_channel_list(sheet: Sheet, decimal: str | None) -> ChannelList:
-    rows = list(sheet.rows())
-    at = _find_titles(sheet, rows)
+    at = _find_titles(sheet, list(islice(sheet.head().rows(), _HEAD_ROWS)))
+    rows = sheet.all_rows(2 * MOST_CHANNELS)  # with room for comments and spare inputs
     titles = rows[at]
     body = [r for r in rows[at + 1 :] if r.cells != titles.cells and not r.cells[0].startswith("#")]
     columns = _columns(titles, body)
@@ -126,7 +129,9 @@ def read_channel_list(sheet: Sheet, decimal: str | None) -> ChannelList:
             faults += [TabularError(sheet.source, fault, row.line) for fault in error.args]
     if len(faults) > 1:
         heading = f"{len(faults)} problems in the channel list"
-        raise UsageError("\n  ".join([heading, *(printable(str(fault)) for fault in faults)]))
+        raise UsageError(
+            "\n  ".join([heading, *(printable(str(fault)) for fault in faults[:MOST_PROBLEMS])])
+        )
     if faults:
         raise faults[0]
     if not reader.found.entries:

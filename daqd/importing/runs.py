@@ -57,7 +57,7 @@ class _Table:
 def is_export(sheet: Sheet) -> bool:
     """Whether there are times near the top, or titles with inputs and nothing but numbers below."""
     titled = False
-    for row in islice(sheet.rows(), _HEADER_ROWS):
+    for row in islice(sheet.head().rows(), _HEADER_ROWS):
         if heads_readings(row):
             return True
         if _is_data(row) and not is_setup(row):

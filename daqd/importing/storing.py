@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from itertools import chain
 
 import numpy as np
@@ -14,13 +14,12 @@ from daqd.importing.contradictions import against_store
 from daqd.importing.logfile import Chunk, LogFile
 from daqd.importing.runs import LoggedRun
 from daqd.importing.targets import Target
+from daqd.state import keys
+from daqd.state.succession import seen_identity
 from daqd.store.archive import Archive
 from daqd.thermometry.units import TEMPERATURE_UNITS, from_celsius, to_celsius
 
 _APART = "-imported"
-_ORIGINS = "import/origins"  # each imported channel's instrument and input, which outlast renaming
-_RUNS = "import/runs"  # when each run began, by a digest of its first row
-_SOURCES = "import/sources"  # by instrument: the model and serial number in its last export
 _SAME_SCAN_US = 10**6  # a spreadsheet drops the milliseconds
 
 
@@ -38,11 +37,12 @@ class ImportWriter:
 
     def __init__(self, archive: Archive, instrument: str) -> None:
         self._archive, self._instrument = archive, instrument
-        state = archive.state()
-        self._origins: dict[str, list[str | int]] = state.get(_ORIGINS, {})
-        self._runs: dict[str, int] = state.get(_RUNS, {})
-        self._sources: dict[str, dict[str, str]] = state.get(_SOURCES, {})
-        self._seen = state.get(f"identity/{instrument}") or self._sources.get(instrument, {})
+        self._memory = memory = archive.memory()
+        self._origins = memory.recall(keys.IMPORT_ORIGINS) or {}
+        self._runs = memory.recall(keys.IMPORT_RUNS) or {}
+        self._sources = memory.recall(keys.IMPORT_SOURCES) or {}
+        seen = seen_identity(memory, instrument)
+        self._seen = asdict(seen) if seen else self._sources.get(instrument, {})
         self._known_runs = dict(self._runs)
         self._positions = archive.positions()
         self._live = {
@@ -74,10 +74,10 @@ class ImportWriter:
                 self._positions = self._archive.positions()
                 self._refuse_shifted(log, chunk)
             self._add(chunk, targets)
-        self._archive.set_state(_ORIGINS, self._origins)
-        self._archive.set_state(_RUNS, self._runs)
+        self._memory.remember(keys.IMPORT_ORIGINS, self._origins)
+        self._memory.remember(keys.IMPORT_RUNS, self._runs)
         if self.outcome.added:
-            self._archive.set_state(_SOURCES, self._sources)
+            self._memory.remember(keys.IMPORT_SOURCES, self._sources)
         return self.outcome
 
     def _refuse_shifted(self, log: LogFile, chunk: Chunk) -> None:

@@ -1,10 +1,7 @@
 """Where a broker is, how to log in and reach it, and what can go wrong with it."""
 
-import asyncio
-import contextlib
 import socket
 import ssl
-import threading
 from dataclasses import dataclass, field
 
 from daqd.config.model import Config
@@ -12,6 +9,7 @@ from daqd.config.secrets import mqtt_login
 from daqd.config.tables import MqttTable
 from daqd.config.values import Address, BrokerUrl
 from daqd.core.errors import DaqdError, UsageError
+from daqd.core.threads import in_thread
 
 
 class BrokerError(DaqdError):
@@ -64,29 +62,10 @@ class Broker:
         return Broker(url, not table.url, *mqtt_login(table), _tls(table) if url.tls else None)
 
     async def dial(self) -> socket.socket:
-        """In a thread of its own: asyncio's would hold up a stop until a look-up had timed out."""
-        loop = asyncio.get_running_loop()
-        outcome: asyncio.Future[socket.socket | OSError] = loop.create_future()
-
-        def hand_over(result: socket.socket | OSError) -> None:
-            if not outcome.done():
-                outcome.set_result(result)
-            elif isinstance(result, socket.socket):
-                result.close()
-
-        def work() -> None:
-            result: socket.socket | OSError
-            try:
-                result = self._open()
-            except OSError as error:
-                result = error
-            with contextlib.suppress(RuntimeError):  # the loop has closed
-                loop.call_soon_threadsafe(hand_over, result)
-
-        threading.Thread(target=work, name="dial", daemon=True).start()
-        if isinstance(result := await outcome, OSError):
-            raise _explained(result)
-        return result
+        try:
+            return await in_thread("dial", self._open)  # a name look-up cannot be cancelled
+        except OSError as error:
+            raise _explained(error) from None
 
     def _open(self) -> socket.socket:
         address = self.url.address

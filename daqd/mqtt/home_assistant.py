@@ -1,11 +1,11 @@
 """Home Assistant's MQTT discovery: a device for the site, an entity for each channel and alarm."""
 
 import re
-from importlib.metadata import version
 from typing import Any
 
 from daqd.config.model import Alarm, Channel, Config
 from daqd.core.jsontext import dumps
+from daqd.core.version import VERSION
 from daqd.thermometry.units import symbol
 
 # None means "unknown". The payload is empty, and so not JSON, when a topic is being removed.
@@ -25,7 +25,7 @@ def discovery(config: Config) -> dict[str, bytes]:
     if config.simulated or not (prefix := config.mqtt.home_assistant):
         return {}
     prefix = "homeassistant" if prefix is True else prefix
-    root, release = f"daqd/{config.site}", version("daqd")
+    root, release = f"daqd/{config.site}", VERSION
     entities = [
         ("sensor", f"channel/{name}", name, _sensor(channel, config))
         for name, channel in config.channels.items()

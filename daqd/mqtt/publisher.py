@@ -6,24 +6,24 @@ import contextlib
 import time
 from dataclasses import replace
 
-import structlog
-
+from daqd.config.model import Config
 from daqd.core.errors import UsageError
 from daqd.core.jsontext import dumps
-from daqd.core.records import Event, Reporter
-from daqd.live import Live
+from daqd.core.records import Event
+from daqd.core.threads import in_thread
 from daqd.mqtt.backlog import Backlog
 from daqd.mqtt.broker import Broker, BrokerError, OutageError, client_id_of
 from daqd.mqtt.faults import BrokerHealth, DeniedTopics
 from daqd.mqtt.pace import Pace, live_per_s
-from daqd.mqtt.present import Present
+from daqd.mqtt.retained import RetainedPublisher
 from daqd.mqtt.session import Session, connect
+from daqd.mqtt.topics import topic_name
+from daqd.state.present import State
+from daqd.state.recorder import Recorder
 from daqd.store.writer import Store
 
 _EVICTIONS = 3  # brief connections in a row that point to a second client with our id
 _WAITING = "Scans wait in the store"
-
-log = structlog.get_logger()
 
 
 class _Wakeup:
@@ -46,20 +46,32 @@ class _Wakeup:
 
 
 class Publisher:
-    def __init__(self, broker: Broker, store: Store, live: Live, reporter: Reporter) -> None:
-        self._broker, self._timing, self._store, self._live = broker, broker.timing, store, live
-        self._health = BrokerHealth(broker.url, reporter)
+    def __init__(
+        self, config: Config, broker: Broker, store: Store, state: State, recorder: Recorder
+    ) -> None:
+        """`config` gives the connection's settings. What is published follows `state`."""
+        self._table = config.mqtt
+        self._client_id = client_id_of(config)
+        self._site = config.site
+        self._broker = broker
+        self._timing = broker.timing
+        self._store = store
+        self._state = state
+        self._recorder = recorder
+        self._health = BrokerHealth(broker.url, recorder)
         self._stored, self._changed = _Wakeup(), _Wakeup()
-        store.on_commit, live.on_change = self._stored.ring, self._changed.ring
+        store.commits.add(self._stored.ring)
+        state.changes.add(self._changed.ring)
+        recorder.events.add(self._on_event)
         self._unstored: collections.deque[Event] = collections.deque(maxlen=200)
-        self._status = live.topic("status")
+        self._status = topic_name(config.site, "status")
         self._twin = False  # another daemon has said `online` on this connection
         self._finishing = False
         self._connected_s: float | None = None
         self._brief = 0  # connections in a row that did not last
         self._task = asyncio.create_task(self._run())
 
-    def on_event(self, event: Event) -> None:
+    def _on_event(self, event: Event) -> None:
         """While the store fails, events go out at once, and again once they have been stored."""
         if self._store.failing:
             self._unstored.append(event)
@@ -72,19 +84,22 @@ class Publisher:
             await asyncio.wait([self._task], timeout=timeout_s)
         self._task.cancel()
         await asyncio.wait([self._task], timeout=0.1)
+        self._store.commits.remove(self._stored.ring)
+        self._state.changes.remove(self._changed.ring)
+        self._recorder.events.remove(self._on_event)
 
     async def _run(self) -> None:
         failures, retry_s = 0, self._timing.retry_s
         while not self._finishing:
             try:
-                async with connect(
-                    self._broker, client_id_of(self._live.config), self._status
-                ) as session:
+                async with connect(self._broker, self._client_id, self._status) as session:
                     self._connected_s = time.monotonic()
                     await self._serve(session)
             except Exception as error:
                 failures = 0 if self._lasted else failures
                 self._failed(error)
+                if not (isinstance(error, OutageError) or self._broker.embedded):
+                    await self._renew_secrets()
                 await asyncio.sleep(retry_s[min(failures, len(retry_s) - 1)])
                 failures += 1
 
@@ -98,21 +113,23 @@ class Publisher:
         self._brief = self._brief + 1 if was_connected and not self._lasted else 0
         self._connected_s = None
         if not isinstance(error, BrokerError):
-            if self._health.bad("bug", f"a fault in daqd itself: {error!r}. {_WAITING}"):
-                log.error("unexpected error", source="broker", exc_info=error)
+            self._recorder.bug("broker", error)
+            self._health.bad("bug", f"a fault in daqd itself: {error!r}. {_WAITING}")
         elif self._brief >= _EVICTIONS:
             text = "it keeps closing the connection: has another daqd the same site or client_id?"
             self._health.bad("twin", text)
         else:
             self._health.bad(error.cause, f"{error}. {_WAITING}")
-        if not (isinstance(error, OutageError) or self._broker.embedded):
-            with contextlib.suppress(UsageError):  # the password or a certificate may be new
-                fresh = Broker.of(self._live.config.mqtt)
-                self._broker = replace(self._broker, password=fresh.password, tls=fresh.tls)
+
+    async def _renew_secrets(self) -> None:
+        """The password or a certificate may be new."""
+        with contextlib.suppress(UsageError):
+            fresh = await in_thread("secrets", lambda: Broker.of(self._table))
+            self._broker = replace(self._broker, password=fresh.password, tls=fresh.tls)
 
     async def _serve(self, session: Session) -> None:
         denials = DeniedTopics(self._timing.denied_s)
-        present = Present(session, self._live, self._store, denials)
+        present = RetainedPublisher(session, self._state, self._store.memory, denials)
         self._twin = False
 
         def on_status(topic: str, payload: bytes) -> None:
@@ -125,7 +142,7 @@ class Publisher:
         jobs = (
             session.listen(on_status),
             self._present(session, present, denials),
-            self._backlog(session, denials),
+            self._backlog(session, present, denials),
         )
         tasks = [asyncio.create_task(job) for job in jobs]
         try:
@@ -138,14 +155,19 @@ class Publisher:
             await asyncio.gather(*tasks, return_exceptions=True)
         await session.confirm(session.send(self._status, b"offline", retain=True))
 
-    async def _present(self, session: Session, present: Present, denials: DeniedTopics) -> None:
+    async def _present(
+        self, session: Session, present: RetainedPublisher, denials: DeniedTopics
+    ) -> None:
         await session.guard(self._status)
         await session.overhear(self._status)
         while True:
             while self._unstored:
                 event = dumps(self._unstored.popleft().as_dict())
-                session.tell(self._live.topic("event"), event, qos=1)
+                session.tell(topic_name(self._site, "event"), event, qos=1)
+            announced = present.announced
             wait_s = await present.publish()
+            if present.announced is not announced:
+                self._stored.ring()
             if self._twin:
                 self._health.bad("twin", "another daqd publishes there with the same site")
             elif denials.reasons:
@@ -154,13 +176,17 @@ class Publisher:
                 self._health.well()
             await self._changed.wait(min(wait_s, self._timing.idle_s))
 
-    async def _backlog(self, session: Session, denials: DeniedTopics) -> None:
+    async def _backlog(
+        self, session: Session, present: RetainedPublisher, denials: DeniedTopics
+    ) -> None:
         """Returns once the daemon is stopping and all is published."""
         pace = Pace()
-        with contextlib.closing(Backlog(session, self._store, self._live, denials)) as backlog:
+        with contextlib.closing(Backlog(session, self._store, self._site, denials)) as backlog:
             while True:
-                config, finishing = self._live.config, self._finishing
-                if sent := await backlog.publish_some():
+                config, finishing = self._state.config, self._finishing
+                if present.announced is not config:  # rows are read by the `meta` before them
+                    await self._stored.wait(self._timing.idle_s)
+                elif sent := await backlog.publish_some(config):
                     await pace.spend(sent, config.mqtt.replay_rate + live_per_s(config))
                 elif finishing:
                     return

@@ -17,6 +17,8 @@ from daqd.config.secrets import notify_urls
 from daqd.config.tables import NotifyTable
 from daqd.core.errors import UsageError
 from daqd.core.records import Event, Reporter
+from daqd.core.subscribers import Subscribers
+from daqd.core.threads import in_thread
 from daqd.core.times import to_datetime
 
 if TYPE_CHECKING:
@@ -101,7 +103,7 @@ class _Destination:
         self._closing = threading.Event()
         self._closed = False
         self.failing = False
-        self.on_outcome: Callable[[], None] = lambda: None
+        self.outcomes: Subscribers[[]] = Subscribers()
         self.thread = threading.Thread(target=self._run, name="notify", daemon=True)
 
     def add(self, event: Event) -> None:
@@ -147,7 +149,7 @@ class _Destination:
             if self._closed or self.failing != sent:
                 return
             self.failing = not sent
-        self.on_outcome()
+        self.outcomes.tell()
         outcome = "works again" if sent else "took no message; daqd keeps trying"
         self._reporter.event(_KIND, _KIND, f"notify: {self._name} {outcome}", recovered=sent)
 
@@ -231,7 +233,7 @@ async def notifier(
     assert config.notify
     kinds = config.notify.kinds
     urls = urls or notify_urls(config.notify)
-    services = await asyncio.to_thread(_services, urls)  # the import is slow
+    services = await in_thread("notify", lambda: _services(urls))  # the import is slow
     destinations = [_Destination(n, s, config, reporter) for n, s in enumerate(services, 1)]
     lock = threading.Lock()
 
@@ -248,7 +250,7 @@ async def notifier(
 
     show_health()
     for destination in destinations:
-        destination.on_outcome = show_health
+        destination.outcomes.add(show_health)
         destination.thread.start()
     try:
         yield on_event
@@ -260,4 +262,4 @@ async def notifier(
             await asyncio.sleep(0.01)
         for destination in destinations:
             destination.close()
-        reporter.health(_KIND, True, "off")
+        reporter.drop_health(_KIND)

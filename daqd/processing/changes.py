@@ -30,13 +30,13 @@ class _Allowance:
 
 
 class QualityChanges:
-    def __init__(self, scan: Scan, reporter: Reporter, reasons: dict[str, str]) -> None:
+    def __init__(self, scan: Scan, reporter: Reporter) -> None:
         self._scan = scan
         self._reporter = reporter
-        self._reasons = reasons
+        self.reasons: Mapping[str, str] = {}  # by channel: why it is not good. Replaced whole
         self._reported = np.zeros(len(scan.channels), np.uint8)
         self._allowances = [_Allowance() for _ in scan.channels]
-        self._vouched_us: int | None = None
+        self.vouched_us: int | None = None  # the last row that an open check vouched for
 
     def note(self, block: Block, doubts: Mapping[tuple[int, Quality], str], checked: bool) -> None:
         worst = block.quality.max(axis=0)
@@ -45,9 +45,13 @@ class QualityChanges:
             self._changed(block, index, quality, doubts.get((index, quality)))
         for (index, quality), doubt in doubts.items():  # one doubt may have taken over from another
             if worst[index] == quality:
-                self._reasons[self._scan.channels[index].name] = doubt
+                self._set_reason(self._scan.channels[index].name, doubt)
         if checked:
-            self._vouched_us = int(block.times_us[-1])
+            self.vouched_us = int(block.times_us[-1])
+
+    def _set_reason(self, name: str, reason: str) -> None:
+        if self.reasons.get(name) != reason:
+            self.reasons = {**self.reasons, name: reason}
 
     def _changed(self, block: Block, index: int, quality: Quality, doubt: str | None) -> None:
         channel, allowance = self._scan.channels[index], self._allowances[index]
@@ -55,7 +59,7 @@ class QualityChanges:
         reason = doubt or _USUAL_REASONS.get(quality)
         if channel.formula and quality not in (Quality.GOOD, Quality.OUT_OF_RANGE):
             reason = f"it inherits that from {' or '.join(channel.formula.inputs[:4])}"
-        self._reasons[channel.name] = reason or ""
+        self._set_reason(channel.name, reason or "")
         earned = max(0, time_us - allowance.at_us) / _REFILL_US
         allowance.events, allowance.at_us = min(_BURST, allowance.events + earned), time_us
         if allowance.events < 1:
@@ -66,10 +70,10 @@ class QualityChanges:
             f"{channel.name} is {word}: {reason}" if reason else f"{channel.name} is good again"
         )
         details: dict[str, Any] = {"scan": self._scan.name, "quality": word, "was": was}
-        details["at"] = iso(time_us)
+        details |= {"at": iso(time_us), "reason": reason}
         periodic = self._scan.plan.open_check_s and channel.is_thermocouple
-        if quality is Quality.OPEN and periodic and self._vouched_us is not None:
-            details["since"] = iso(self._vouched_us)
+        if quality is Quality.OPEN and periodic and self.vouched_us is not None:
+            details["since"] = iso(self.vouched_us)
             message += f". Its readings are in doubt since the last check, at {details['since']}"
         if allowance.held_back:
             message += ". It is flickering, so not every change has an event"

@@ -3,7 +3,6 @@
 from typing import Any
 
 from daqd.config.model import Channel, Config, InstrumentConfig
-from daqd.processing.alarms.board import safe_outputs
 from daqd.thermometry import Sensor
 from daqd_drivers.plan import Quantity
 
@@ -33,7 +32,7 @@ def _instrument(config: Config, instrument: InstrumentConfig) -> dict[str, Any]:
     if resource.startswith("ASRL"):
         bench |= {"transport": "serial", "baud": instrument.options.baud}
     bench["slots"] = {str(k): v for k, v in (instrument.modules or {}).items()} or "auto"
-    for output, bit in safe_outputs(config, instrument.name):
+    for output, bit in config.safe_outputs(instrument.name):
         bench.setdefault("outputs" if bit is None else "ports", []).append(output)
     return bench
 
@@ -52,7 +51,7 @@ def _wired(config: Config, channel: Channel, place: int) -> dict[str, Any]:
     wired["sensor"] = table.sensor
     if channel.reference is not None:
         wired["reference"] = channel.reference if isinstance(channel.reference, float) else _ROOM_C
-    if any(other.reference == channel.name for other in config.channels.values()):
+    if channel.name in config.references:
         return wired | {"temperature": _ROOM_C}
     return wired | {"temperature": _drifting(sensor, channel.is_thermocouple, place)}
 

@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 import os
 import socket
+import struct
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,14 @@ from typing import Any
 import orjson
 
 from daqd.core.errors import DaqdError, UsageError
+from daqd.core.jsontext import dumps
+from daqd.core.notes import user_name
+from daqd.core.threads import in_thread
 
 _MODE = 0o660
-_TIMEOUT_S = 20.0
+_TIMEOUT_S = 30.0
+_UNLINK_S = 0.3
+_CREDENTIALS = struct.Struct("iII")  # process, user, group
 
 
 class NotRunningError(DaqdError):
@@ -39,20 +45,26 @@ def _address(store_path: Path) -> Iterator[str]:
 
 @contextlib.asynccontextmanager
 async def serve_control(
-    store_path: Path, handle: Callable[[dict[str, Any]], Awaitable[Any]]
+    store_path: Path,
+    handle: Callable[[object, str], Awaitable[Any]],
+    on_bug: Callable[[Exception], None],
 ) -> AsyncIterator[None]:
-    """Only the holder of the store's lock may call this."""
+    """Only the holder of the store's lock may call this. `handle` takes a request and its user."""
 
     async def converse(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with contextlib.closing(writer), contextlib.suppress(OSError):
             try:
-                request = orjson.loads(await asyncio.wait_for(reader.readline(), _TIMEOUT_S))
-                reply = {"result": await handle(request)}
+                request = await _read_request(reader)
+                uid = _peer_uid(writer)
+                result = await handle(request, await in_thread("user", lambda: user_name(uid)))
+                reply = dumps({"result": result})
             except DaqdError as error:
-                reply = {"error": str(error), "status": error.exit_status}
-            except (ValueError, KeyError, TypeError):
-                reply = {"error": "the daemon does not know that request", "status": 1}
-            writer.write(orjson.dumps(reply, option=orjson.OPT_SERIALIZE_NUMPY))
+                reply = dumps({"error": str(error), "status": error.exit_status})
+            except Exception as error:
+                on_bug(error)
+                message = f"the daemon met a fault of its own, {type(error).__name__}: see its log"
+                reply = dumps({"error": message, "status": 1})
+            writer.write(reply)
             await writer.drain()
 
     path, listener = _socket_path(store_path), socket.socket(socket.AF_UNIX)
@@ -65,7 +77,21 @@ async def serve_control(
         yield
     finally:
         server.close()
-        path.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # a timeout too: the next start removes it
+            await asyncio.wait_for(in_thread("unlink", path.unlink), _UNLINK_S)
+
+
+async def _read_request(reader: asyncio.StreamReader) -> object:
+    try:
+        return orjson.loads(await asyncio.wait_for(reader.readline(), _TIMEOUT_S))
+    except (ValueError, OSError):
+        raise DaqdError("the daemon could not read that request") from None
+
+
+def _peer_uid(writer: asyncio.StreamWriter) -> int:
+    link = writer.get_extra_info("socket")
+    credentials = link.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _CREDENTIALS.size)
+    return int(_CREDENTIALS.unpack(credentials)[1])
 
 
 def ask(store_path: Path, command: str, **arguments: Any) -> Any:

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import socket
-import sys
 import tempfile
 from pathlib import Path
 from typing import NoReturn
@@ -12,9 +11,10 @@ import orjson
 
 from daqd.analysis.amounts import format_value
 from daqd.mqtt.session import Broker, BrokerError, connect
+from daqd.mqtt.topics import topic_name
 from daqd.service.daemon import Daemon
 from daqd.service.foreground import run_daemon
-from daqd.service.logs import configure_logs
+from daqd.service.logs import STDERR, STDOUT, configure_logs
 
 _CONFIG = """
 site = "demo"
@@ -67,13 +67,12 @@ def _free_port(wanted: int) -> int:
 
 async def _subscribe(daemon: Daemon) -> None:
     await daemon.ready.wait()
-    config = daemon.live.config
-    broker, topic = Broker.of(config.mqtt), daemon.live.topic("scan/+")
-    print(
+    config = daemon.state.config
+    broker, topic = Broker.of(config.mqtt), topic_name(config.site, "scan/+")
+    STDERR.write_line(
         f"A simulated 34970A, with a broken thermocouple on door. Ctrl-C stops it.\n"
         f"Live page:   http://{config.web and config.web.listen}/\n"
-        f"Subscribed:  {topic} at {broker.url}\n",
-        file=sys.stderr,
+        f"Subscribed:  {topic} at {broker.url}\n"
     )
 
     def show(topic: str, payload: bytes) -> None:
@@ -84,9 +83,8 @@ async def _subscribe(daemon: Daemon) -> None:
             else f"{name} {scan['quality'][name]}"
             for name, value in scan["values"].items()
         )
-        try:
-            print(f"{scan['time'][11:19]}  seq {scan['seq']:<3} {'   '.join(readings)}", flush=True)
-        except BrokenPipeError:
+        STDOUT.write_line(f"{scan['time'][11:19]}  seq {scan['seq']:<3} {'   '.join(readings)}")
+        if STDOUT.broken:
             daemon.stop("its output was closed")
 
     with contextlib.suppress(BrokerError):  # the broker goes first when the demo ends

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import faulthandler
 import os
-import sys
 from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import Any, NoReturn
@@ -13,6 +12,7 @@ from daqd.config.load import load_config
 from daqd.config.model import Config
 from daqd.core.errors import DaqdError
 from daqd.service.daemon import Daemon
+from daqd.service.logs import STDERR, STDOUT
 from daqd.service.simulation import pointed_at, simulator
 
 Companion = Callable[[Daemon], Coroutine[Any, Any, None]]
@@ -50,10 +50,10 @@ def run_daemon(
     try:
         asyncio.new_event_loop().run_until_complete(main())
     except DaqdError as error:
-        print(f"daqd: {error}", file=sys.stderr)
+        STDERR.write_line(f"daqd: {error}")
         status = error.exit_status
     stack.close()
-    with contextlib.suppress(OSError):
-        sys.stdout.flush()
+    STDOUT.flush()
+    STDERR.flush()
     # Python would wait for a thread that is stuck in a name look-up or a TLS handshake.
     os._exit(status)

@@ -1,19 +1,17 @@
 """The ways out of the daemon. A reload restarts only those whose settings have changed."""
 
 import contextlib
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from functools import partial
 
 from daqd.config.model import Config
 from daqd.config.secrets import notify_urls
-from daqd.core.errors import DaqdError
-from daqd.core.records import Event
-from daqd.live import Live
 from daqd.mqtt.broker import Broker
 from daqd.mqtt.publisher import Publisher
 from daqd.outlets.notify import notifier
-from daqd.service.recorder import Recorder
+from daqd.state.present import State
+from daqd.state.recorder import Recorder
 from daqd.store.writer import Store
 
 _LAST_PUBLISH_S = 0.5
@@ -23,17 +21,18 @@ Plan = dict[str, tuple[object, Opener]]  # by outlet: all that it depends on, an
 
 
 class Outlets:
-    def __init__(self, store: Store, live: Live, recorder: Recorder) -> None:
-        self._store, self._live, self._recorder = store, live, recorder
+    def __init__(self, store: Store, state: State, recorder: Recorder) -> None:
+        self._store = store
+        self._state = state
+        self._recorder = recorder
         self._open: dict[str, tuple[object, AsyncExitStack]] = {}
         self._plan: Plan = {}
 
-    async def configure(self, config: Config) -> None:
+    async def configure(self, plan: Plan) -> None:
         """If that fails, the outlets of the last config are put back, with their secrets."""
-        plan = self._plan_for(config)
         try:
             await self._match(plan)
-        except DaqdError:
+        except Exception:
             await self._match(self._plan)
             raise
         self._plan = plan
@@ -41,8 +40,11 @@ class Outlets:
     async def close(self) -> None:
         await self._match({})
 
-    def _plan_for(self, config: Config) -> Plan:
-        """Reads the secrets, so that a reload also takes up a changed password file."""
+    def plan_for(self, config: Config) -> Plan:
+        """Reads the secrets, so that a reload also takes up a changed password file.
+
+        It changes nothing, and belongs in a thread.
+        """
         broker = Broker.of(config.mqtt)
         plan: Plan = {"mqtt": ((config.mqtt, broker), partial(self._mqtt, config, broker))}
         if config.web:
@@ -63,14 +65,6 @@ class Outlets:
                 await stack.enter_async_context(opener())
                 self._open[name] = settings, stack
 
-    @contextlib.contextmanager
-    def _listening(self, listener: Callable[[Event], None]) -> Iterator[None]:
-        self._recorder.listeners.append(listener)
-        try:
-            yield
-        finally:
-            self._recorder.listeners.remove(listener)
-
     @contextlib.asynccontextmanager
     async def _mqtt(self, config: Config, broker: Broker) -> AsyncIterator[None]:
         async with AsyncExitStack() as stack:
@@ -79,21 +73,23 @@ class Outlets:
 
                 login = broker.username, broker.password
                 await stack.enter_async_context(embedded_broker(config.mqtt.listen, *login))
-            publisher = Publisher(broker, self._store, self._live, self._recorder)
+            publisher = Publisher(config, broker, self._store, self._state, self._recorder)
             stack.push_async_callback(publisher.finish, _LAST_PUBLISH_S)
-            with self._listening(publisher.on_event):
-                yield
+            yield
 
     @contextlib.asynccontextmanager
     async def _web(self, config: Config) -> AsyncIterator[None]:
         from daqd.web.server import serve_web
 
         assert config.web
-        async with serve_web(config.web, self._live):
+        async with serve_web(config.web, self._state):
             yield
 
     @contextlib.asynccontextmanager
     async def _notify(self, config: Config, urls: list[tuple[str, str]]) -> AsyncIterator[None]:
         async with notifier(config, self._recorder, urls) as on_event:
-            with self._listening(on_event):
+            self._recorder.events.add(on_event)
+            try:
                 yield
+            finally:
+                self._recorder.events.remove(on_event)

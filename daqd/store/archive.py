@@ -14,6 +14,7 @@ import numpy as np
 from daqd.core.errors import DaqdError
 from daqd.core.jsontext import dumps
 from daqd.core.records import Block, Event, Layout
+from daqd.state.memory import Memory
 from daqd.store.codec import describe, pack, pack_extremes
 from daqd.store.database import open_for_writing
 from daqd.store.lock import StoreLock
@@ -90,6 +91,9 @@ class Archive(Reader):
 
     def add_config(self, document: str) -> int:
         return self._id_of("configs", document=document)
+
+    def memory(self, prefix: str = "") -> Memory:
+        return Memory(self.state(prefix), self.set_state)
 
     def set_state(self, key: str, value: Any) -> None:
         if value is None:

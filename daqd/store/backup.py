@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import sqlite3
 from datetime import UTC, datetime
 from pathlib import Path
@@ -22,9 +23,13 @@ def back_up(store_path: Path, target: Path) -> Path:
     partial = sibling(target, f".partial-{os.getpid()}")
     with reading(store_path) as reader:
         try:
+            # Made first, so that it is at no time more open than the store.
+            partial.touch(0o600)
             with contextlib.closing(sqlite3.connect(partial)) as copy:
                 reader.connection.backup(copy)  # in one step: several would restart at each write
                 copy.execute("PRAGMA journal_mode = DELETE")  # so that it is a single file
+            with contextlib.suppress(OSError):  # a share or a stick may have no modes
+                shutil.copymode(store_path, partial)
             partial.rename(target)
         except sqlite3.Error as error:
             raise DaqdError(f"{store_path} cannot be copied to {target}: {error}") from None

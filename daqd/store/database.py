@@ -87,6 +87,10 @@ def is_damage(error: BaseException) -> bool:
     )
 
 
+def is_locked(error: BaseException) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+
+
 def is_passing(error: BaseException) -> bool:
     """A lock or a full disk, which may go away by itself."""
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF

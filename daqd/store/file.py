@@ -5,14 +5,15 @@ import math
 import sqlite3
 import time
 from collections import Counter
-from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from daqd.config.tables import StoreTable
 from daqd.config.values import format_size
 from daqd.core.clock import Clock
 from daqd.core.errors import DaqdError
-from daqd.core.records import Event, Position, Reporter
+from daqd.core.records import Position, Reporter
+from daqd.state import keys
 from daqd.store import retention
 from daqd.store.archive import Archive
 from daqd.store.database import (
@@ -26,47 +27,51 @@ from daqd.store.database import (
 )
 from daqd.store.lock import StoreLock
 from daqd.store.pending import Batch
+from daqd.store.positions import Positions
 from daqd.store.reader import Reader
-from daqd.store.recovery import SeqNote, set_aside
-from daqd.store.space import disk_outlook
+from daqd.store.recovery import SeqNote, legacy_of, set_aside
 
-EVENTS_PUBLISHED = "events_published"
-_CHORES_S = 1.0
 _PROBE_S = 10.0
-_PRUNE_REPORT_S = 600.0
 _SET_ASIDE_S = 60.0  # a failing disk must not be filled with damaged stores
-_DISTRUST_S = 86400.0
 
 
 class StoreFile:
-    def __init__(self, settings: StoreTable, clock: Clock, reporter: Reporter) -> None:
+    """Once it is open, only the store's thread uses it."""
+
+    def __init__(
+        self,
+        settings: StoreTable,
+        clock: Clock,
+        reporter: Reporter,
+        positions: Positions,
+        remembered: dict[str, Any],
+        earlier_path: Path | None,
+    ) -> None:
+        """It fills `positions` and `remembered`, and restores them to a file that replaces it."""
         self.settings = settings
-        self.periods_s: Mapping[str, float] = {}
-        self.bytes_per_s = 0.0
         self.generation = 0  # rises when the file is replaced, so that readers reopen it
-        self.busy = False  # pruning has more to do
         self.progress_s = time.monotonic()
-        self.positions: dict[str, Position] = {}
-        self.state: dict[str, Any] = {}
-        self._clock, self._reporter = clock, reporter
+        self._positions = positions
+        self._remembered = remembered
+        self._clock = clock
+        self._reporter = reporter
         self._archive: Archive | None = None
         self._inode = self._size_bytes = 0
-        self._chores_s = self._reported_s = self._set_aside_s = -math.inf
-        self._started_s = self._probed_s = clock.steady_s()
+        self._set_aside_s = -math.inf
+        self._probed_s = clock.steady_s()
         self._lock = StoreLock(settings.path)
         self._note = SeqNote(self._lock)
         self.ended_unstored = bool(self._lock.note.get("unstored"))  # of the last run
         try:
-            self._start()
+            self._start(earlier_path)
         except (sqlite3.Error, OSError, DaqdError) as error:
             self._disconnect()
             self._lock.close()
             if isinstance(error, DaqdError):
                 raise
             raise DaqdError(f"{settings.path}: the store cannot be opened: {error}") from None
-        self._newest_us = max((p.accounted_us or 0 for p in self.positions.values()), default=0)
 
-    def _start(self) -> None:
+    def _start(self, earlier_path: Path | None) -> None:
         """Learns how far the last run got. A locked store or a full disk is opened later."""
         path, marks = self.settings.path, self._note.marks
         try:
@@ -78,15 +83,17 @@ class StoreFile:
             if not is_damage(error):
                 raise
             for scan, mark in marks.items():
-                read = self.positions.get(scan, Position())
+                read = self._positions.of(scan)
                 if read.last_seq < mark.reserved_seq:
                     accounted_us = mark.accounted_us or read.accounted_us
-                    self.positions[scan] = Position(
-                        mark.reserved_seq, mark.reserved_seq, accounted_us
+                    self._positions.update(
+                        {scan: Position(mark.reserved_seq, mark.reserved_seq, accounted_us)}
                     )
             if not self.set_aside_if_damaged(error):
                 raise
-            self.state.pop(EVENTS_PUBLISHED, None)
+            self._remembered.pop(keys.EVENTS_PUBLISHED.spelling, None)
+        if earlier_path:
+            self._succeed(earlier_path)
         self._note.begin()
         try:
             self._open()
@@ -106,8 +113,8 @@ class StoreFile:
         if connection:
             reader = Reader(connection)
             try:
-                self.positions.update(reader.positions())
-                self.state.update(reader.state())
+                self._positions.update(reader.positions())
+                self._remembered.update(reader.state())
                 _probe(reader)
             finally:
                 if self._archive is None:
@@ -116,15 +123,42 @@ class StoreFile:
     def _mend_numbering(self) -> None:
         """An older copy may have been put in the store's place."""
         for scan, mark in self._note.marks.items():
-            if (read := self.positions.get(scan, Position())).last_seq < mark.stored_seq:
-                self.positions[scan] = Position(
-                    mark.reserved_seq, read.published_seq, read.accounted_us
-                )
+            if (read := self._positions.of(scan)).last_seq < mark.stored_seq:
+                self._positions.change(scan, last_seq=mark.reserved_seq)
                 message = (
                     f"the store ends at seq {read.last_seq} of {scan}, but seq {mark.stored_seq} "
                     f"was stored before; numbering goes on from {mark.reserved_seq + 1}"
                 )
                 self._reporter.event("store", "store", message)
+
+    def _succeed(self, earlier_path: Path) -> None:
+        """The config has named another file. Subscribers, probes and latches are still the same."""
+        positions, remembered = legacy_of(earlier_path)
+        ahead = {
+            scan: position
+            for scan, position in positions.items()
+            if position.last_seq > self._positions.of(scan).last_seq
+        }
+        for scan, position in ahead.items():
+            own = self._positions.of(scan)
+            self._positions.change(
+                scan, last_seq=position.last_seq, accounted_us=position.accounted_us
+            )
+            if own.published_seq == own.last_seq:
+                self._positions.change(scan, published_seq=position.last_seq)
+        if ahead and remembered:
+            own_keys = {key.spelling for key in keys.ABOUT_THE_STORE}
+            for spelling in {*self._remembered, *remembered} - own_keys:
+                self._remembered[spelling] = remembered.get(spelling)
+        unpublished = sum(each.last_seq - each.published_seq for each in positions.values())
+        message = f"the store was {earlier_path}, and is now {self.settings.path}. " + (
+            "Each scan's seq carries on"
+            if positions
+            else "Nothing can be read of the old one, so a subscriber may meet a seq again"
+        )
+        if unpublished:
+            message += f". {unpublished} scans in the old one had not been published"
+        self._reporter.event("store", "store", message)
 
     def _open(self) -> Archive:
         """The open store, which has been brought up to what this run knows."""
@@ -135,17 +169,17 @@ class StoreFile:
         stored = archive.positions()
         owed = {
             scan: position
-            for scan, position in dict(self.positions).items()
+            for scan, position in self._positions.all().items()
             if scan not in stored or stored[scan].last_seq < position.last_seq
         }
-        if owed or (self.state and not stored):
+        if owed or (self._remembered and not stored):
             with archive.transaction():
                 for scan, position in owed.items():
                     archive.continue_after(scan, position.last_seq)
                     archive.set_accounted(scan, position.accounted_us)
-                for key, value in dict(self.state).items():
+                for key, value in dict(self._remembered).items():
                     archive.set_state(key, value)
-            self.positions.update({s: p for s, p in archive.positions().items() if s in owed})
+            self._positions.update({s: p for s, p in archive.positions().items() if s in owed})
         self._inode, self._size_bytes = self.settings.path.stat().st_ino, 0
         return archive
 
@@ -167,7 +201,7 @@ class StoreFile:
         self._disconnect()
         self._set_aside_s = now_s
         self.generation += 1
-        unpublished = sum(p.last_seq - p.published_seq for p in dict(self.positions).values())
+        unpublished = sum(p.last_seq - p.published_seq for p in self._positions.all().values())
         self._reporter.event(
             "store",
             "store",
@@ -179,13 +213,14 @@ class StoreFile:
 
     def commit(self, batch: Batch) -> dict[str, int]:
         """Returns the last `seq` of each scan that grew."""
-        archive = self._checked()
+        archive = self.checked()
         rows: Counter[str] = Counter()
         for block in batch.blocks:
             rows[block.layout.scan] += len(block)
+        periods_s = {block.layout.scan: block.layout.period_s for block in batch.blocks}
         for scan, count in rows.items():
-            seq = self.positions.get(scan, Position()).last_seq
-            self._note.reserve(scan, seq, seq + count, self.periods_s.get(scan, 0.0))
+            seq = self._positions.of(scan).last_seq
+            self._note.reserve(scan, seq, seq + count, periods_s[scan])
         last_seqs = {}
         with archive.transaction():
             for block in batch.blocks:
@@ -198,16 +233,17 @@ class StoreFile:
             for scan, slot_us in batch.accounted.items():
                 archive.set_accounted(scan, slot_us)
             for scan, seq in batch.published.items():
-                archive.set_published(scan, max(seq, self.positions[scan].published_seq))
+                archive.set_published(scan, max(seq, self._positions.of(scan).published_seq))
             for key, value in batch.state.items():
                 archive.set_state(key, value)
-            if document := batch.state.get("config"):
+            if document := batch.state.get(keys.CONFIG.spelling):
                 archive.add_config(document)
         if self._lock.note.get("unstored"):
             self._lock.write_note(unstored=False)
         return last_seqs
 
-    def _checked(self) -> Archive:
+    def checked(self) -> Archive:
+        """The open store, once it has been seen to be whole and writable."""
         archive, path = self._open(), self.settings.path
         if not path.exists() or (found := path.stat()).st_ino != self._inode:
             raise DamagedError("its file was deleted or replaced")
@@ -227,47 +263,18 @@ class StoreFile:
                 )
         return archive
 
-    def maintain(self) -> list[Event]:
-        """Returns the events that it has stored. After a failure, it is due again at once."""
-        now_s, settings = self._clock.steady_s(), self.settings
-        if now_s - self._chores_s < _CHORES_S and not self.busy:
-            return []
-        self.busy = False
-        stored_bytes = self._size_bytes
+    def stored_bytes(self) -> int:
         with contextlib.suppress(sqlite3.Error):
-            stored_bytes = retention.used_bytes(self._archive) if self._archive else 0
-        with contextlib.suppress(FileNotFoundError):  # a lost folder is a lost store, found below
-            ok, outlook = disk_outlook(settings, stored_bytes, self.bytes_per_s)
-            if self._reporter.health("disk", ok, outlook):
-                self._reporter.event("disk", "store", outlook)
-        archive = self._checked()
-        self._lock.renew()
-        if now_s - self._probed_s >= _PROBE_S:  # afresh: the writer sees only its own cache
-            with contextlib.closing(open_for_reading(settings.path)) as connection:
-                _probe(Reader(connection))
-            self._probed_s = now_s
-        events = []
-        if settings.keep is not None or settings.max_size is not None:
-            now_us = self._clock.now_us()
-            self.busy = retention.prune(
-                archive,
-                now_us,
-                None if settings.keep is None else self._ageing_us() - round(settings.keep * 1e6),
-                settings.max_size,
-                lambda scan: self.positions[scan].published_seq,
-            )
-            if now_s - self._reported_s >= _PRUNE_REPORT_S and not self.busy:
-                events = retention.report_unpublished(archive, now_us)
-                self._reported_s = now_s if events else self._reported_s
-        self._chores_s = now_s
-        return events
+            return retention.used_bytes(self._archive) if self._archive else 0
+        return self._size_bytes
 
-    def _ageing_us(self) -> int:
-        """The time, less for a day any downtime: a PC that boots in 2099 must not prune it all."""
-        now_us, up_s = self._clock.cautious_us(), self._clock.steady_s() - self._started_s
-        if self._newest_us and up_s < _DISTRUST_S:
-            return min(now_us, self._newest_us + round(up_s * 1e6))
-        return now_us
+    def look_for_damage(self) -> None:
+        self._lock.renew()
+        if self._clock.steady_s() - self._probed_s >= _PROBE_S:
+            # Afresh: the writer sees only its own cache.
+            with contextlib.closing(open_for_reading(self.settings.path)) as connection:
+                _probe(Reader(connection))
+            self._probed_s = self._clock.steady_s()
 
     def note_unstored(self) -> None:
         """For the next start, should this run end now: the store cannot say so itself."""
@@ -275,10 +282,7 @@ class StoreFile:
             self._lock.write_note(unstored=True)
 
     def close(self) -> None:
-        self._note.settle(dict(self.positions))
-        if self._archive:
-            with contextlib.suppress(sqlite3.Error):
-                retention.report_unpublished(self._archive, self._clock.now_us())
+        self._note.settle(self._positions.all())
         self._disconnect()
         self._lock.close()
 

@@ -26,6 +26,15 @@ def _read(fd: int) -> dict[str, Any]:
         return {}
 
 
+def read_note(store_path: Path) -> dict[str, Any]:
+    """Of a store whose lock we do not hold."""
+    try:
+        with sibling(store_path, ".lock").open("rb") as file:
+            return _read(file.fileno())
+    except OSError:
+        return {}
+
+
 class StoreLock:
     def __init__(self, store_path: Path) -> None:
         self._store_path, self._path = store_path, sibling(store_path, ".lock")

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from daqd.core.errors import DaqdError
 from daqd.core.records import Block, Event, Layout, Position
 from daqd.core.times import EARLIEST_US, LATEST_US
+from daqd.state.memory import Memory
 from daqd.store.codec import extremes_dtype, parse_layout, unpack
 from daqd.store.database import DamagedError, is_damage, open_for_reading
 
@@ -43,6 +44,7 @@ class Reader:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self.connection = connection
         self._layouts: dict[int, Layout] = {}
+        self.pruned_meanwhile = 0  # rows that `blocks` should have given, but found gone
 
     def close(self) -> None:
         self.connection.close()
@@ -55,8 +57,23 @@ class Reader:
         rows = self._all("SELECT name, last_seq, published_seq, accounted_us FROM scans")
         return {name: Position(*rest) for name, *rest in rows}
 
-    def state(self) -> dict[str, Any]:
-        return {key: _loads(value) for key, value in self._all("SELECT key, value FROM state")}
+    def state(self, prefix: str = "") -> dict[str, Any]:
+        """The remembered JSON, by the spelling of its key."""
+        rows = self._all("SELECT key, value FROM state WHERE instr(key, :head) = 1", head=prefix)
+        return {key: _loads(value) for key, value in rows}
+
+    def memory(self, prefix: str = "") -> Memory:
+        return Memory(self.state(prefix))
+
+    def configs(self) -> list[dict[str, Any]]:
+        """Each that has run, in the order of their first runs."""
+        return [_loads(text) for (text,) in self._all("SELECT document FROM configs ORDER BY id")]
+
+    def first_seq(self, scan: str) -> int | None:
+        """Of the oldest row that has not been pruned."""
+        query = f"SELECT min(first_seq) FROM blocks WHERE scan_id = {_SCAN_ID}"
+        first: int | None = self._all(query, scan=scan)[0][0]
+        return first
 
     def layout(self, layout_id: int) -> Layout:
         if layout_id not in self._layouts:
@@ -133,7 +150,14 @@ class Reader:
         """The rows in the range that were stored by the time of the call, in `seq` order."""
         first_seq, last_seq = self.seq_range(scan, start_us, end_us)
         seq = first_seq - 1
-        while seq < last_seq and (blocks := self.after(scan, seq, raw=raw)):
+        while seq < last_seq:
+            blocks = self.after(scan, seq, raw=raw)
+            if not blocks or blocks[0].first_seq > seq + 1:
+                # Pruning takes the oldest first. Any other hole in `seq` has older rows before it.
+                oldest_seq = min(self.first_seq(scan) or last_seq + 1, last_seq + 1)
+                self.pruned_meanwhile += max(0, oldest_seq - (seq + 1))
+            if not blocks:
+                return
             seq = blocks[-1].last_seq
             for block in blocks:
                 # Times rise within a block, though not from one block to the next.

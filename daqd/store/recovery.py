@@ -6,11 +6,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass
 from pathlib import Path
+from typing import Any
 
+from daqd.core.errors import DaqdError
 from daqd.core.records import Position
 from daqd.core.times import to_datetime
 from daqd.store.database import sibling
-from daqd.store.lock import StoreLock
+from daqd.store.lock import StoreLock, read_note
+from daqd.store.reader import reading
 
 _RESERVE_S = 60.0
 _LEAST_RESERVE = 100
@@ -36,6 +39,13 @@ class Mark:
     accounted_us: int | None  # known only after a clean stop
 
 
+def _marks(note: Mapping[str, Any]) -> dict[str, Mark]:
+    try:
+        return {scan: Mark(*mark) for scan, mark in note.get("seqs", {}).items()}
+    except (TypeError, AttributeError):
+        return {}
+
+
 class SeqNote:
     """Numbers are reserved in the lock file before they are used, many at a time.
 
@@ -45,10 +55,7 @@ class SeqNote:
     def __init__(self, lock: StoreLock) -> None:
         self._lock = lock
         self._written = True
-        try:
-            self.marks = {scan: Mark(*mark) for scan, mark in lock.note.get("seqs", {}).items()}
-        except (TypeError, AttributeError):
-            self.marks = {}
+        self.marks = _marks(lock.note)
 
     def reserve(self, scan: str, stored_seq: int, needed_seq: int, period_s: float) -> None:
         mark = self.marks.get(scan)
@@ -68,3 +75,15 @@ class SeqNote:
     def _write(self) -> None:
         seqs = {scan: astuple(mark) for scan, mark in self.marks.items()}
         self._written = self._lock.write_note(seqs=seqs)
+
+
+def legacy_of(path: Path) -> tuple[dict[str, Position], dict[str, Any]]:
+    """How far another store had got, and what it remembered, as far as either can be read."""
+    positions: dict[str, Position] = {}
+    remembered: dict[str, Any] = {}
+    with contextlib.suppress(DaqdError, OSError), reading(path) as reader:
+        positions, remembered = reader.positions(), reader.state()
+    for scan, mark in _marks(read_note(path)).items():
+        if positions.get(scan, Position()).last_seq < mark.stored_seq or scan not in positions:
+            positions[scan] = Position(mark.reserved_seq, mark.reserved_seq, mark.accounted_us)
+    return positions, remembered

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from daqd.core.records import Event
 from daqd.core.times import PLAUSIBLE_US, iso
+from daqd.state.keys import PRUNED_PUBLISHED, PRUNED_UNPUBLISHED, Limits
 from daqd.store.archive import Archive
 from daqd.store.reader import Reader
 
 _BLOCKS_PER_STEP = 200
 _PAGES_PER_STEP = 4000
 _FUTURE_US = 86_400_000_000
-_UNPUBLISHED = "pruned_unpublished"
+PRUNED_TO = 0.95  # of max_size
 
 _Doomed = tuple[int, str, int, int, int, int]  # id, scan, first seq, count, first and last time
 _SELECT = (
@@ -25,11 +28,54 @@ def used_bytes(archive: Reader) -> int:
     )
 
 
+def share_beyond(archive: Reader, limits: Limits, now_us: int) -> float:
+    """How much of what is stored these limits would delete, from 0 to 1."""
+    shares = [0.0]
+    if limits.max_bytes is not None and (size_bytes := used_bytes(archive)) > limits.max_bytes:
+        shares.append(1 - PRUNED_TO * limits.max_bytes / size_bytes)
+    if limits.keep_s is not None:
+        counts = []
+        for scan, position in archive.positions().items():
+            if (first_seq := archive.first_seq(scan)) and (latest := archive.latest(scan)):
+                before_us = now_us - round(limits.keep_s * 1e6)
+                aged = _last_seq_before(archive, scan, before_us) + 1 - first_seq
+                rows = position.last_seq + 1 - first_seq
+                counts.append((max(0, aged), rows, len(latest.layout.channels)))
+        if counts:
+            aged_rows, all_rows, widths = np.array(counts, np.float64).T
+            shares += [aged_rows.sum() / all_rows.sum(), aged_rows @ widths / (all_rows @ widths)]
+    return float(max(shares))
+
+
+def _last_seq_before(archive: Reader, scan: str, before_us: int) -> int:
+    blocks = archive.connection.execute(
+        f"{_SELECT} AND first_us < ? ORDER BY first_us DESC LIMIT 1", (scan, before_us)
+    ).fetchall()
+    return int(blocks[0][2] + blocks[0][3] - 1) if blocks else 0
+
+
+def record_bytes(archive: Reader, after_event: int) -> int:
+    """About what the events after this id take."""
+    query = "SELECT total(length(message) + length(details) + 60) FROM events WHERE id > ?"
+    return int(archive.connection.execute(query, (after_event,)).fetchone()[0])
+
+
+def config_bytes(archive: Reader) -> int:
+    query = "SELECT total(length(document)) FROM configs"
+    return int(archive.connection.execute(query).fetchone()[0])
+
+
+def scan_bytes(archive: Reader) -> int:
+    """Less than they take with their pages and indices. It reads every block's header."""
+    lengths = " + ".join(f"length({c})" for c in ("times", "quality", "flags", "results", "raw"))
+    return int(archive.connection.execute(f"SELECT total({lengths}) FROM payloads").fetchone()[0])
+
+
 def prune(
     archive: Archive,
     now_us: int,
     before_us: int | None,
-    most_bytes: int | None,
+    down_to_bytes: float | None,
     published: Callable[[str], int],
 ) -> bool:
     """Returns whether there may be more to do."""
@@ -41,15 +87,14 @@ def prune(
         if before_us is not None and before_us >= PLAUSIBLE_US
         for block in _aged(archive, scan, before_us, dated)
     ]
-    if aged or (most_bytes is not None and used_bytes(archive) > most_bytes):
+    doomed = []
+    if aged or down_to_bytes is not None:
         with archive.transaction():
-            doomed = aged or _oldest(archive, scans, most_bytes or 0, dated)
+            doomed = aged or _oldest(archive, scans, down_to_bytes or 0, dated)
             archive.delete_blocks(block[0] for block in aged)
-            _note_unpublished(archive, doomed, published)
+            _note_pruned(archive, doomed, published)
             if times_us := [block[4] for block in doomed if block[5] in dated]:
                 _prune_samples(archive, max(times_us))
-    else:
-        doomed = []
     # A few free pages are reused at once; giving those back would only churn the file.
     spare = _pragma(archive, "freelist_count")
     if spare and (doomed or spare > _PAGES_PER_STEP // 4):
@@ -60,23 +105,19 @@ def prune(
     return bool(doomed)
 
 
-def report_unpublished(archive: Archive, now_us: int) -> list[Event]:
-    """Turns what pruning has noted into events, so that a long outage makes few of them."""
-    events = [
-        Event(
-            now_us,
-            "prune",
-            scan,
-            f"{lost['count']} scans were pruned before they had been published",
-            lost,
-        )
-        for scan, lost in archive.state().get(_UNPUBLISHED, {}).items()
-    ]
+def report_pruned(archive: Archive, now_us: int, published: bool) -> list[Event]:
+    """Turns what pruning has noted into events, so that steady pruning makes few of them."""
+    key = PRUNED_PUBLISHED if published else PRUNED_UNPUBLISHED
+    memory, events = archive.memory(key.spelling), []
+    for scan, span in (memory.recall(key) or {}).items():
+        how = f", up to {span['to']}" if published else " before they had been published"
+        message = f"{span['count']} scans were pruned{how}"
+        events.append(Event(now_us, "prune", scan, message, {**span, "published": published}))
     if events:
         with archive.transaction():
             for event in events:
                 archive.add_event(event)
-            archive.set_state(_UNPUBLISHED, None)
+            memory.remember(key, None)
     return events
 
 
@@ -100,10 +141,12 @@ def _aged(archive: Archive, scan: str, before_us: int, dated: range) -> list[_Do
     return doomed
 
 
-def _oldest(archive: Archive, scans: list[str], most_bytes: int, dated: range) -> list[_Doomed]:
+def _oldest(
+    archive: Archive, scans: list[str], down_to_bytes: float, dated: range
+) -> list[_Doomed]:
     """Deletes as it goes, since only then does SQLite say how much a block took."""
     doomed: list[_Doomed] = []
-    while len(doomed) < _BLOCKS_PER_STEP and used_bytes(archive) > most_bytes * 0.95:
+    while len(doomed) < _BLOCKS_PER_STEP and used_bytes(archive) > down_to_bytes:
         query = f"{_SELECT} ORDER BY first_seq LIMIT 1"
         heads = [row for s in scans for row in archive.connection.execute(query, (s,)).fetchall()]
         if not heads:
@@ -128,14 +171,18 @@ def _prune_samples(archive: Archive, before_us: int) -> None:
         )
 
 
-def _note_unpublished(
-    archive: Archive, doomed: list[_Doomed], published: Callable[[str], int]
-) -> None:
-    noted = archive.state().get(_UNPUBLISHED, {})
+def _note_pruned(archive: Archive, doomed: list[_Doomed], published: Callable[[str], int]) -> None:
+    """In the transaction that deletes them, so that not even a kill leaves them unrecorded."""
+    memory = archive.memory("pruned_")
+    sent = memory.recall(PRUNED_PUBLISHED) or {}
+    unsent = memory.recall(PRUNED_UNPUBLISHED) or {}
     for _, scan, first_seq, count, first_us, last_us in doomed:
-        last_seq = first_seq + count - 1
-        if (lost := min(count, last_seq - published(scan))) > 0:
-            start = {"from": iso(first_us), "first_seq": last_seq - lost + 1, "count": 0}
-            entry = noted.setdefault(scan, start)
-            entry.update(to=iso(last_us), last_seq=last_seq, count=entry["count"] + lost)
-    archive.set_state(_UNPUBLISHED, noted or None)
+        seqs = range(first_seq, first_seq + count)
+        sent_count = max(0, published(scan) + 1 - first_seq)
+        for noted, part in (sent, seqs[:sent_count]), (unsent, seqs[sent_count:]):
+            if part:
+                start = {"from": iso(first_us), "first_seq": part[0], "count": 0}
+                span = noted.setdefault(scan, start)
+                span.update(to=iso(last_us), last_seq=part[-1], count=span["count"] + len(part))
+    memory.remember(PRUNED_PUBLISHED, sent or None)
+    memory.remember(PRUNED_UNPUBLISHED, unsent or None)

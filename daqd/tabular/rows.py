@@ -2,7 +2,10 @@
 
 import csv
 import io
+import math
 import re
+import shutil
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,6 +18,8 @@ from daqd.core.text import CodePageError, find_encoding
 
 SPACES = " "  # as a delimiter: any run of white space
 _DELIMITERS = "\t;|,"  # the comma comes last, as it may be a decimal mark
+LONGEST_LINE = 200_000  # characters: room for the most channels that a config can have
+HEAD_CHARACTERS = 500_000  # a table must show what it is within these
 _SAMPLE_LINES = 500
 _SAMPLE_BYTES = 1 << 16
 _DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
@@ -48,6 +53,7 @@ class Sheet:
     encoding: str
     delimiter: str
     guessed: bool = False  # the encoding is a guess, so letters outside ASCII may be wrong
+    most_characters: float = math.inf
 
     def rows(self) -> Iterator[Row]:
         """Every row that is not blank, in order. Each call starts again."""
@@ -59,11 +65,28 @@ class Sheet:
             if cells:
                 yield kind(line, cells)
 
+    def head(self) -> "Sheet":
+        """Its first lines, by which a large file of the wrong kind is refused quickly."""
+        return replace(self, most_characters=HEAD_CHARACTERS)
+
+    def all_rows(self, most: int) -> list[Row]:
+        """For a table that must be held whole."""
+        rows = list(islice(self.rows(), most + 1))
+        if len(rows) > most:
+            raise TabularError(self.source, f"has over {most:,} rows, too many for such a table")
+        return rows
+
     def lines(self) -> Iterator[str]:
+        left = self.most_characters
         with io.TextIOWrapper(self.open(), self.encoding, "replace") as file:
-            for line in file:
+            for number, line in enumerate(iter(partial(file.readline, LONGEST_LINE + 1), ""), 1):
+                if len(line) > LONGEST_LINE:
+                    fault = f"is over {LONGEST_LINE:,} characters long, so this is no table"
+                    raise TabularError(self.source, fault, number)
                 # Files that were joined have marks in mid-text; a cut one may end in debris.
                 yield line.lstrip("\ufeff").rstrip("\x1a\0\ufffd")
+                if (left := left - len(line)) < 0:
+                    return
 
     def _split(self) -> Iterator[tuple[int, list[str], bool]]:
         if self.delimiter == SPACES:
@@ -124,7 +147,7 @@ def read_sheet(
             guessed, encoding = not known, known or ("utf-8" if damaged else "cp1252")
     sheet = Sheet(str(path), open_file, encoding, ",", guessed)
     try:
-        sample = "".join(islice(sheet.lines(), _SAMPLE_LINES))
+        sample = "".join(islice(sheet.head().lines(), _SAMPLE_LINES))
     except (LookupError, UnicodeError):
         raise TabularError(path, f'cannot be read in the encoding "{encoding}"') from None
     declared = _DECLARED.match(sample)
@@ -138,8 +161,13 @@ def _mostly_utf8(head: bytes) -> bool:
 
 def _opener(path: Path) -> Callable[[], BinaryIO]:
     with path.open("rb") as file:
+        if path.is_char_device():
+            raise ValueError("it is a device, not a file")
         if not file.seekable():  # a pipe can be read only once
-            return partial(io.BytesIO, file.read())
+            copy = tempfile.NamedTemporaryFile()  # noqa: SIM115 (it lasts as long as the opener)
+            shutil.copyfileobj(file, copy)
+            copy.flush()
+            return lambda: Path(copy.name).open("rb")
     return lambda: path.open("rb")
 
 

@@ -4,12 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 from daqd.tabular.numbers import decimal_mark, is_number, parse_number
 from daqd.tabular.rows import Row, Sheet, TabularError
 from daqd.thermometry.units import read_unit
 
+_HEAD_ROWS = 5000
+_MOST_ROWS = 100_000
 # What a spreadsheet shows in a failed cell, such as #DIV/0! or ####, begins no comment.
 _COMMENT = re.compile(r"#(?!#{2,}$|N/?[AVD]$|\S+[!?]$)")
 
@@ -50,7 +52,8 @@ def _numeric_columns(row: Row) -> tuple[int, ...]:
 
 def find_table(sheet: Sheet) -> NumericTable:
     """Between the header and the last row with a number in it, only comments are passed over."""
-    rows = list(sheet.rows())
+    head = list(islice(sheet.head().rows(), _HEAD_ROWS))
+    rows = sheet.all_rows(_MOST_ROWS) if any(len(_numeric_columns(r)) > 1 for r in head) else head
     numeric = [_numeric_columns(row) for row in rows]
     usual = Counter(columns for columns in reversed(numeric) if len(columns) > 1).most_common(1)
     if not usual:

@@ -9,9 +9,10 @@ from aiohttp import web
 
 from daqd.core.errors import DaqdError, UsageError
 from daqd.core.jsontext import dumps
+from daqd.core.threads import in_thread
 from daqd.core.times import to_datetime
 from daqd.core.wording import suggest
-from daqd.live import Live
+from daqd.state.present import State
 from daqd.store import plot_queries
 from daqd.store.plot_queries import PlotRange
 from daqd.store.reader import Reader
@@ -28,8 +29,8 @@ def _json(body: bytes) -> web.Response:
 
 
 class Api:
-    def __init__(self, live: Live) -> None:
-        self._live = live
+    def __init__(self, state: State) -> None:
+        self._state = state
         # Apart, so that a long plot holds up neither the event record nor a download.
         self._plots = ReaderPool("plots", running=1, waiting=16)
         self._requests = ReaderPool("requests", running=1, waiting=128)
@@ -51,17 +52,19 @@ class Api:
     async def _read(
         self, workers: ReaderPool, work: Callable[[Reader, Check], Any]
     ) -> web.Response:
-        path = self._live.config.store.path
+        path = self._state.config.store.path
         return _json(await workers.read(path, lambda reader, check: dumps(work(reader, check))))
 
     async def _status(self, request: web.Request) -> web.Response:
-        return _json(dumps(present.status(self._live)))
+        return _json(dumps(present.status(self._state)))
 
     async def _setup(self, request: web.Request) -> web.Response:
-        return _json(dumps(present.setup(self._live.config)))
+        return _json(dumps(present.setup(self._state.config)))
 
     async def _stored(self, request: web.Request) -> web.Response:
-        return await self._read(self._requests, lambda reader, _: history.holdings(reader))
+        return await self._read(
+            self._requests, lambda reader, _: history.holdings(reader, self._state.config)
+        )
 
     async def _events(self, request: web.Request) -> web.Response:
         given = Parameters(request, "before", "count")
@@ -72,10 +75,10 @@ class Api:
         )
 
     async def _trend(self, request: web.Request) -> web.Response:
-        name, scans = Parameters(request, "scan").text("scan"), self._live.config.scans
+        name, scans = Parameters(request, "scan").text("scan"), self._state.config.scans
         if name not in scans:
             raise UsageError(f'scan: there is no "{name}"; {suggest(name, scans)}')
-        layout, now_us = scans[name].layout, self._live.now_us()
+        layout, now_us = scans[name].layout, self._state.now_us()
         return await self._read(
             self._requests, lambda reader, check: history.trend(reader, check, layout, now_us)
         )
@@ -86,17 +89,17 @@ class Api:
         window = PlotRange.of(
             *given.range_us(), given.number("steps", DEFAULT_STEPS, 1, MOST_STEPS)
         )
-        layouts = [scan.layout for scan in self._live.config.scans.values()]
+        config = self._state.config
         return await self._read(
             self._plots,
-            lambda reader, check: history.plot(reader, check, layouts, channels, loops, window),
+            lambda reader, check: history.plot(reader, check, config, channels, loops, window),
         )
 
     async def _csv(self, request: web.Request) -> web.StreamResponse:
         given = Parameters(request, "scan", "channels", "from", "to")
         scan, channels = given.text("scan"), given.names("channels")
         start_us, end_us = given.range_us()
-        config = self._live.config
+        config = self._state.config
         name = quote(f"{config.site}-{scan}-{to_datetime(start_us):%Y%m%dT%H%M%SZ}.csv", safe="")
         response, transport = web.StreamResponse(), request.transport
         response.headers["Content-Type"] = "text/csv; charset=utf-8"
@@ -125,8 +128,8 @@ class Api:
         def scrape() -> tuple[bytes, str]:
             from daqd.web import metrics  # a daemon that is never scraped never loads it
 
-            return metrics.scrape(self._live, request.headers.get("Accept", ""))
+            return metrics.scrape(self._state, request.headers.get("Accept", ""))
 
         async with self._scraping:
-            body, content_type = await asyncio.to_thread(scrape)
+            body, content_type = await in_thread("metrics", scrape)
         return web.Response(body=body, headers={"Content-Type": content_type})

@@ -8,6 +8,7 @@ from pathlib import Path
 from aiohttp import web
 
 from daqd.core.errors import DaqdError
+from daqd.core.threads import in_thread
 
 _STATIC = Path(__file__).with_name("static")
 _PLOTLY = "plotly.min.js"
@@ -46,7 +47,9 @@ class Assets:
             raise web.HTTPNotFound
         if name not in self._packed:
             async with self._turn:
-                self._packed[name] = self._packed.get(name) or await asyncio.to_thread(_load, name)
+                self._packed[name] = self._packed.get(name) or await in_thread(
+                    "asset", lambda: _load(name)
+                )
         body = self._packed[name]
         tag = body[-8:].hex()  # gzip ends with the content's CRC and length
         headers = {"ETag": f'W/"{tag}"', "Cache-Control": "no-cache", "Vary": "Accept-Encoding"}

@@ -1,7 +1,6 @@
 """Prometheus metrics, made from the present at each scrape."""
 
 from collections.abc import Iterator
-from importlib.metadata import version
 
 from prometheus_client import CollectorRegistry, ProcessCollector
 from prometheus_client.core import CounterMetricFamily as Counter
@@ -11,17 +10,20 @@ from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
 from daqd.core.records import QUALITY_WORDS, Quality
-from daqd.live import Live
-from daqd.web.present import stale_after_s
+from daqd.core.version import VERSION
+from daqd.state.present import State
+from daqd.state.records import Snapshot
+from daqd.state.status import status_json
 
 
 class _Present(Collector):
-    def __init__(self, live: Live) -> None:
-        self._live = live
+    def __init__(self, state: State) -> None:
+        self._state = state
 
     def collect(self) -> Iterator[Metric]:
-        status = self._live.status()
-        about = {"site": status["site"], "version": version("daqd")}
+        now = self._state.snapshot()
+        status = status_json(now)
+        about = {"site": status["site"], "version": VERSION}
         yield InfoMetricFamily("daqd", "The site and the version.", about)
         yield Gauge("daqd_healthy", "1 while `daqd status` lists no problem.", status["healthy"])
         parts = Gauge("daqd_part_ok", "1 while this part is well.", labels=["part"])
@@ -37,20 +39,18 @@ class _Present(Collector):
             stored.add_metric([name], scan["seq"])
             missed.add_metric([name], scan["missed"])
             waiting.add_metric([name], scan["unpublished"])
-        yield from (parts, alarms, stored, missed, waiting, *self._readings())
+        yield from (parts, alarms, stored, missed, waiting, *self._readings(now))
 
-    def _readings(self) -> tuple[Metric, ...]:
+    def _readings(self, now: Snapshot) -> tuple[Metric, ...]:
         labels = ["scan", "channel"]
         ages = Gauge("daqd_scan_age_seconds", "Since the latest scan began.", labels=["scan"])
         values = Gauge("daqd_channel_value", "Only while good and fresh.", labels=[*labels, "unit"])
         codes = ", ".join(f"{code} {word}" for code, word in enumerate(QUALITY_WORDS))
         qualities = Gauge("daqd_channel_quality", f"{codes}.", labels=labels)
-        for scan, latest in dict(self._live.latest).items():
-            if scan not in self._live.config.scans:
-                continue
-            layout, age_s = latest.layout, (self._live.now_us() - latest.time_us) / 1e6
+        for scan, latest in now.latest.items():
+            layout, age_s = latest.layout, (now.time_us - latest.time_us) / 1e6
             ages.add_metric([scan], age_s)
-            fresh = age_s <= stale_after_s(layout.period_s)
+            fresh = not now.is_stale(scan)
             for i, channel in enumerate(layout.channels):
                 quality = int(latest.quality[i]) if fresh else Quality.MISSING
                 qualities.add_metric([scan, channel], quality)
@@ -61,10 +61,10 @@ class _Present(Collector):
         return ages, values, qualities
 
 
-def scrape(live: Live, accept: str) -> tuple[bytes, str]:
+def scrape(state: State, accept: str) -> tuple[bytes, str]:
     """The body and its content type."""
     registry = CollectorRegistry()
-    registry.register(_Present(live))
+    registry.register(_Present(state))
     ProcessCollector(registry=registry)
     encode, content_type = choose_encoder(accept)
     return encode(registry), content_type

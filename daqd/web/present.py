@@ -5,20 +5,15 @@ from typing import Any
 
 from daqd.config.model import Config
 from daqd.core.jsontext import dumps
-from daqd.live import Live
+from daqd.state.present import State
+from daqd.state.status import status_json
 from daqd.thermometry.units import TEMPERATURE_UNITS, symbol
 
-_SLACK_S = 5.0  # a scan carries the time at which it began, and takes a while to arrive
 
-
-def stale_after_s(period_s: float) -> float:
-    """By this age a newer reading should have come, even from a scan that fills its period."""
-    return 2 * period_s + _SLACK_S
-
-
-def status(live: Live) -> dict[str, Any]:
+def status(state: State) -> dict[str, Any]:
     """`setup` changes when the page should ask for the setup again."""
-    return {**live.status(), "setup": zlib.crc32(dumps(live.config.document))}
+    now = state.snapshot()
+    return {**status_json(now), "setup": zlib.crc32(dumps(now.config.document))}
 
 
 def setup(config: Config) -> dict[str, Any]:
@@ -27,7 +22,7 @@ def setup(config: Config) -> dict[str, Any]:
             "name": name,
             "instrument": scan.table.instrument,
             "period": scan.period_s,
-            "stale_after": stale_after_s(scan.period_s),
+            "stale_after": scan.too_old_s,
             "channels": [
                 {
                     "name": channel.name,

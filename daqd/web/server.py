@@ -10,7 +10,8 @@ from aiohttp.typedefs import Handler, Middleware
 
 from daqd.config.tables import WebTable
 from daqd.core.errors import DaqdError, UsageError, cannot_listen
-from daqd.live import Live
+from daqd.core.threads import in_thread
+from daqd.state.present import State
 from daqd.web import guard
 from daqd.web.api import Api
 from daqd.web.assets import Assets
@@ -52,11 +53,12 @@ async def _add_headers(request: web.Request, response: web.StreamResponse) -> No
 
 
 @contextlib.asynccontextmanager
-async def serve_web(table: WebTable, live: Live) -> AsyncIterator[None]:
-    app, assets = web.Application(middlewares=[_gate(table)]), Assets()
+async def serve_web(table: WebTable, state: State) -> AsyncIterator[None]:
+    app = web.Application(middlewares=[_gate(table)])
+    assets = await in_thread("asset", Assets)
     app.on_response_prepare.append(_add_headers)
     app.add_routes([web.get("/", assets.serve), web.get("/static/{name}", assets.serve)])
-    app.add_routes(Api(live).routes())
+    app.add_routes(Api(state).routes())
     runner = web.AppRunner(
         app, access_log=None, logger=_log, shutdown_timeout=_CLOSE_S, handler_cancellation=True
     )

@@ -11,6 +11,7 @@ from daqd.core.records import Block, Layout
 from daqd.core.times import EARLIEST_US, LATEST_US
 from daqd.store.plot_queries import PlotRange
 from daqd.store.reader import Reader, Summaries
+from daqd.store.renames import Renames
 
 _GAP_PERIODS = 1.5  # rows further apart than this have a missed slot between them
 _BLOCKS_PER_READ = 16
@@ -41,7 +42,8 @@ def polyline(
 class Envelope:
     """The extremes of some columns of one scan, step by step."""
 
-    def __init__(self, window: PlotRange, columns: Sequence[Column]) -> None:
+    def __init__(self, window: PlotRange, columns: Sequence[Column], renames: Renames) -> None:
+        self._renames = renames
         self._window, self._columns = window, columns
         steps, shape = window.steps, (window.steps, len(columns))
         self._first_us, self._last_us = np.full(steps, LATEST_US), np.full(steps, EARLIEST_US)
@@ -84,9 +86,8 @@ class Envelope:
     def _place(self, layout: Layout) -> tuple[list[int], list[int]]:
         """Where the columns that this layout has are: in it, and here."""
         if layout not in self._places:
-            has = {
-                pair: i for i, pair in enumerate(zip(layout.channels, layout.units, strict=True))
-            }
+            names = self._renames.names_in(layout)
+            has = {pair: i for i, pair in enumerate(zip(names, layout.units, strict=True))}
             here = [i for i, column in enumerate(self._columns) if column in has]
             self._places[layout] = [has[self._columns[i]] for i in here], here
         return self._places[layout]

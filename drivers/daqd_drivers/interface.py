@@ -9,16 +9,21 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Generic, Literal, Protocol, TypeVar
 
+from daqd_drivers.errors import RefusedError
 from daqd_drivers.options import LinkOptions
 from daqd_drivers.plan import Column, Drained, Input, Plan, RawBlock
 
 OptionsT = TypeVar("OptionsT", bound=LinkOptions)
+Output = tuple[int, int | None]  # a relay or a digital port, and the port's bit
+
+# Keys of `Host.memory` that begin with this also outlive the daemon, until `daqd ack INSTRUMENT`.
+LASTING = "lasting/"
 
 
 class Host(Protocol):
     """What the caller lends a driver."""
 
-    memory: dict[str, float]  # outlives the driver, for policies that span connections
+    memory: dict[str, float]  # outlives the driver and a reload, for what spans connections
 
     def monotonic(self) -> float: ...
 
@@ -196,3 +201,17 @@ class Switches(ABC):
     @abstractmethod
     def switch(self, output: int, bit: int | None, closed: bool) -> None:
         """Sets a relay, or a bit of a digital port. It works after `Cancelled` too."""
+
+    def output_misfit(self, output: Output, modules: Mapping[int, str]) -> str | None:
+        """Why these modules have no such output, so that a reload can refuse first."""
+        return None
+
+    def switch_many(self, closed: Mapping[Output, bool]) -> dict[Output, str]:
+        """Sets all that it can, in as few commands as it can. Says why any other did not move."""
+        failures = {}
+        for output, level in closed.items():
+            try:
+                self.switch(*output, level)
+            except RefusedError as error:
+                failures[output] = str(error)
+        return failures

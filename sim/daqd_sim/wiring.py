@@ -15,6 +15,10 @@ from daqd_sim.bench.profiles import Curve, Heater, Profile, Values
 from daqd_sim.bench.setup import Setup
 
 _LOOP_STATED_AT_C = 20.0
+_LAG_STEPS = 8
+_GOLDEN = 0.618034
+# A flame never repeats itself: each part's frequency, relative to the first, and its share.
+_FLICKER = ((1.0, 0.5), (1 + _GOLDEN, 0.3), (_GOLDEN**2, 0.2))
 _FLOATING_VOLTS = 3e-6
 # Steinhart-Hart coefficients of the 5 kΩ thermistor on HP's terminal modules.
 _BLOCK_A, _BLOCK_B, _BLOCK_C = 1.28463e-3, 2.3625e-4, 9.2697e-8
@@ -39,6 +43,7 @@ class Wiring:
         self._position = position
         self._outputs: dict[int, int] = {}
         self._heat: dict[Heater, tuple[float, float]] = {}  # time and value at the last switching
+        self._wires: dict[int, tuple[float, float]] = {}  # by input: a time, and the wire's °C
 
     def block_c(self, time_s: Values, number: int | None = None) -> Values:
         """The temperature of the block: at its middle, or at an input's terminals."""
@@ -92,6 +97,20 @@ class Wiring:
         }
         self._outputs[output] = level
 
+    def _wire_c(self, number: int, wired: Input, time_s: Values) -> float:
+        """The wire's mean temperature, brought up to this time from when it was last looked at."""
+        now_s = float(np.max(time_s))
+        then_s, wire_c = self._wires.get(number) or (
+            now_s,
+            float(self.value(wired.temperature_c, now_s)),
+        )
+        step_s = max(0.0, now_s - then_s) / _LAG_STEPS
+        for step in range(_LAG_STEPS):
+            tip_c = float(self.value(wired.temperature_c, then_s + (step + 0.5) * step_s))
+            wire_c = tip_c + (wire_c - tip_c) * math.exp(-step_s / wired.loop_lag_s)
+        self._wires[number] = max(now_s, then_s), wire_c
+        return wire_c
+
     def _source(self, number: int, wired: Input, time_s: Values) -> tuple[Values, Values]:
         if wired.kind == "block":
             return 0.0, _thermistor_ohms(self.block_c(time_s))
@@ -105,7 +124,12 @@ class Wiring:
             loop_ohms = self.value(wired.short.loop_ohms, time_s)
         else:
             tip_c = self.value(wired.temperature_c, time_s)
-            loop_ohms = loop_ohms * (1 + wired.loop_tempco * (tip_c - _LOOP_STATED_AT_C))
+            wire_c = self._wire_c(number, wired, time_s) if wired.loop_lag_s else tip_c
+            loop_ohms = loop_ohms * (1 + wired.loop_tempco * (wire_c - _LOOP_STATED_AT_C))
+            if wired.flicker_k:
+                turns = time_s / wired.flicker_period_s + number * _GOLDEN
+                waves = (share * np.sin(2 * np.pi * ratio * turns) for ratio, share in _FLICKER)
+                tip_c = tip_c + wired.flicker_k * sum(waves)
         signal = wired.sensor.signal(tip_c)
         if wired.sensor.signal_unit == "ohm":
             return 0.0, loop_ohms if wired.short else signal

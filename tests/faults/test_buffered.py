@@ -23,7 +23,7 @@ def test_scans_made_while_daqd_was_away_are_collected_once(make_lab):
 
     lab.site.stop(signal.SIGKILL)
     lab.wait_sweeps(8, "rack")
-    restarted_us = lab.start().daemon.live.started_us
+    restarted_us = lab.start().daemon.state.snapshot().started_us
     lab.wait_rows(count=12)
     lab.stop()
     record = lab.audit()["rack"]
@@ -43,14 +43,14 @@ def test_each_loss_has_its_own_reason_and_a_backlog_is_not_shown_as_live(make_la
     lab.wait_lost("cable", "power", "battery", "away")
     lab.patch(away={"power": False})  # with readings in its memory, from before the hole
     lab.wait_sweeps(20, "cable")
-    live, ages_s = lab.daemon.live, []
-    set_latest = live.set_latest
+    state, ages_s = lab.daemon.state, []
+    set_latest = state.set_latest
 
     def noting(latest):
-        ages_s.append((live.now_us() - latest.time_us) / 1e6)
+        ages_s.append((state.now_us() - latest.time_us) / 1e6)
         set_latest(latest)
 
-    live.set_latest = noting
+    state.set_latest = noting
     lab.patch(**{name: {"link": "up", "power": True} for name in lab.units})
     lab.wait_status(
         lambda status: {c["quality"] for c in status["channels"].values()} == {"good"}, "values"

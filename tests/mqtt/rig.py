@@ -9,11 +9,11 @@ import numpy as np
 
 from daqd.core.clock import Clock
 from daqd.core.records import Block
-from daqd.live import Latest, Live
-from daqd.meta import publish_meta
 from daqd.mqtt.broker import Broker, Timing
 from daqd.mqtt.publisher import Publisher
-from daqd.service.recorder import Recorder
+from daqd.state.present import State
+from daqd.state.recorder import Recorder
+from daqd.state.records import Latest
 from daqd.store.writer import Store
 from tests.support.configs import RACK, config_of, scan_text
 from tests.support.waiting import wait_for
@@ -50,25 +50,27 @@ class Rig:
         url = f'url = "{self._url}"' if self._url else ""
         return f'site = "{self._site}"\n{store}\n[mqtt]\n{url}\n{keys}\n{body}'
 
-    def open(self, keys="", body=OVEN):
+    def open(self, keys="", body=OVEN, started=True):
         clock, self.events = Clock(), []
-        self.live = Live(config_of(self.text(keys, body)), clock.now_us)
-        self.recorder = Recorder(clock, self.live)
-        self.recorder.listeners.append(self.events.append)
-        self.store = Store(self.live.config.store, clock, self.recorder)
-        self.recorder.attach(self.store)
+        config = config_of(self.text(keys, body))
+        self.store = Store(config.store, clock)
+        self.state = State(config, clock.now_us)
+        self.recorder = Recorder(clock, self.state, self.store)
+        self.recorder.events.add(self.events.append)
+        self.store.open(self.recorder)
         self.store.start()
-        publish_meta(self.live)
+        if started:
+            self.state.started()
         return self
 
     def reload(self, keys="", body=OVEN):
-        self.live.config = config_of(self.text(keys, body))
-        publish_meta(self.live)
+        self.state.adopt(config_of(self.text(keys, body)))
+        self.state.started()
 
     def start(self, **timing):
         async def create():
-            broker = replace(Broker.of(self.live.config.mqtt), timing=replace(QUICK, **timing))
-            return Publisher(broker, self.store, self.live, self.recorder)
+            broker = replace(Broker.of(self.state.config.mqtt), timing=replace(QUICK, **timing))
+            return Publisher(self.state.config, broker, self.store, self.state, self.recorder)
 
         self.publisher = self._run(create())
         return self
@@ -82,8 +84,8 @@ class Rig:
 
     def add(self, count=1, scan="oven", value=20.0, **layout):
         """Returns once they are stored."""
-        layout = replace(self.live.config.scans[scan].layout, **layout)
-        last = self.store.position(scan).last_seq
+        layout = replace(self.state.config.scans[scan].layout, **layout)
+        last = self.store.positions.of(scan).last_seq
         times_us = START_US + np.arange(last, last + count) * round(layout.period_s * 1e6)
         shape, raw_shape = (count, len(layout.channels)), (count, len(layout.columns))
         block = Block(
@@ -96,30 +98,32 @@ class Rig:
         )
         self.store.add_block(block, int(times_us[-1]))
         self.show(value, scan)
-        wait_for(lambda: self.store.position(scan).last_seq == last + count, "the commit")
+        wait_for(lambda: self.store.positions.of(scan).last_seq == last + count, "the commit")
         return self
 
     def show(self, value, scan="oven"):
-        layout = self.live.config.scans[scan].layout
+        layout = self.state.config.scans[scan].layout
         values = np.full(len(layout.channels), value, np.float32)
         quality = np.zeros(len(values), np.uint8)
-        self.live.set_latest(Latest(layout, self.live.now_us(), values, quality))
+        self.state.set_latest(Latest(layout, self.state.now_us(), values, quality))
 
     def published(self, scan="oven"):
-        return self.store.position(scan).published_seq
+        return self.store.positions.of(scan).published_seq
 
     def wait_published(self, scan="oven"):
-        wait_for(lambda: self.published(scan) == self.store.position(scan).last_seq, "the cursor")
+        wait_for(
+            lambda: self.published(scan) == self.store.positions.of(scan).last_seq, "the cursor"
+        )
 
     def said(self, kind):
         return [e for e in list(self.events) if (e.kind, e.source) == (kind, "broker")]
 
     def wait_fault(self, text):
         wait_for(lambda: any(text in e.message for e in self.said("disconnect")), repr(text))
-        wait_for(lambda: not self.live.health["broker"].ok, "bad health")
+        wait_for(lambda: not self.state.snapshot().health["broker"].ok, "bad health")
 
     def wait_well(self):
-        wait_for(lambda: self.live.health["broker"].ok, "the broker's health")
+        wait_for(lambda: self.state.snapshot().health["broker"].ok, "the broker's health")
         wait_for(lambda: self.said("connect"), "the event")
         return self
 

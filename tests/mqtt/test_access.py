@@ -207,8 +207,8 @@ def test_the_embedded_broker_s_password_and_its_change_by_a_reload(
     port, file = free_port(), tmp_path / "password"
     file.write_text(SECRET)
     daemon = rig(None, f'listen = {port}\npassword_file = "{file}"')
-    outlets = Outlets(daemon.store, daemon.live, daemon.recorder)
-    run(outlets.configure(daemon.live.config))
+    outlets = Outlets(daemon.store, daemon.state, daemon.recorder)
+    run(outlets.configure(outlets.plan_for(daemon.state.config)))
     cleanup.callback(lambda: run(outlets.close()))
     client = subscribe(port, login=("daqd", SECRET))
     daemon.add(2)
@@ -217,8 +217,8 @@ def test_the_embedded_broker_s_password_and_its_change_by_a_reload(
 
     file.unlink()
     with pytest.raises(DaqdError, match="cannot be read"):
-        run(outlets.configure(daemon.live.config))
+        run(outlets.configure(outlets.plan_for(daemon.state.config)))
     assert admits(port, "daqd", SECRET)
     file.write_text("new")
-    run(outlets.configure(daemon.live.config))
+    run(outlets.configure(outlets.plan_for(daemon.state.config)))
     assert (admits(port, "daqd", SECRET), admits(port, "daqd", "new")) == (False, True)

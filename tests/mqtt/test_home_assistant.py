@@ -103,7 +103,7 @@ def test_what_is_removed_leaves_the_broker_by_reload_or_restart(rig, mosquitto, 
         wait_payload(client, topic, b"")
 
     daemon.stop()
-    daemon.open(ON).live.retain("meta", None)  # as it is until the daemon has started
+    daemon.open(ON, started=False)
     daemon.start().wait_well()
     daemon.reload(ON)
     for topic in ("a/config", "channel/a"):

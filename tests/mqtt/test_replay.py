@@ -5,7 +5,7 @@ import time
 from typer.testing import CliRunner
 
 from daqd.cli import build_app
-from tests.mqtt.rig import seqs
+from tests.mqtt.rig import OVEN, seqs
 from tests.support.configs import VXI, scan_text
 from tests.support.site import time_us
 from tests.support.waiting import wait_for
@@ -80,3 +80,17 @@ def test_resend_publishes_a_range_beside_the_daemon(rig, mosquitto, subscribe, t
     assert "oven" in str(resend("--from", "2h", "--scan", "ovn").exception)
     mosquitto.stop()
     assert "cannot be reached" in str(resend("--from", "2026-01-01").exception)
+
+
+def test_rows_in_a_unit_that_meta_no_longer_has_say_so(rig, mosquitto, subscribe):
+    client = subscribe(mosquitto.port)
+    daemon = rig(mosquitto.url).add()
+    daemon.reload(body=OVEN.replace('sensor = "K"', 'sensor = "K", unit = "F"'))
+    daemon.add().start()
+    seqs(client, 2)
+    assert [message.get("units") for message in client.messages("scan/oven")] == [
+        {"top": "C"},
+        None,
+    ]
+    topics = [message.topic for message in client.received]
+    assert topics.index("daqd/lab1/meta") < topics.index("daqd/lab1/scan/oven")

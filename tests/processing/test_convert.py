@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from daqd.core.records import QUALITY_WORDS
-from daqd.live import Latest, Live
 from daqd.processing.pipeline import Pipeline
+from daqd.processing.spec import ScanSpec
+from daqd.state.present import State
+from daqd.state.records import Latest
 from daqd_drivers.plan import Flag, Quantity, RawBlock
 from tests.support.configs import RACK, VXI, config_of, scan_text
 from tests.support.fakes import Record
@@ -20,9 +22,9 @@ TABLE_C = 0.03  # the tables' rounding to 1 µV
 class Bench:
     def __init__(self, text, scan="oven"):
         self.config, self.record = config_of(text), Record()
-        self.live = Live(self.config, lambda: 0)
+        self.state = State(self.config, lambda: 0)
         self.scan = self.config.scans[scan]
-        self.pipeline = Pipeline(self.config, self.scan, self.record, self.record, self.live)
+        self.pipeline = Pipeline(ScanSpec.of(self.config, self.scan), self.record.sinks(self.state))
         self.time_us = 0
 
     def read(self, signals, block=23.0, checked=True):
@@ -35,9 +37,9 @@ class Bench:
         flags = np.array([[x if isinstance(x, Flag) else 0 for x in row]], np.uint8)
         self.time_us += 10_000_000
         block = self.pipeline.process(
-            np.array([self.time_us]), RawBlock(values, flags, checked), None
+            self.scan.layout, np.array([self.time_us]), RawBlock(values, flags, checked), None
         )
-        self.live.set_latest(Latest.of(block))
+        self.state.set_latest(self.pipeline.latest(block))
         assert (np.isnan(block.values) == (block.quality > 1)).all()
         return {
             name: float(value) if quality == 0 else QUALITY_WORDS[quality]
@@ -126,7 +128,9 @@ def test_a_reference_from_another_scan_serves_only_while_it_is_fresh():
     signals = {101: K_VOLTS[300] - K_VOLTS[100]}
     assert bench.read(signals) == {"far": "no_reference"}
     box = bench.config.scans["box"].layout
-    bench.live.set_latest(Latest(box, bench.time_us, np.float32([100]), np.uint8([0])))
+    bench.state.set_latest(
+        Latest(box, bench.time_us, np.float32([100]), np.uint8([0]), {}, {"zone"})
+    )
     assert [bench.read(signals)["far"] for _ in range(3)] == [near(300), near(300), "no_reference"]
 
 

@@ -7,6 +7,8 @@ import pytest
 from GTC import type_b, uncertainty, ureal
 
 from daqd.processing.uncertainty.propagation import Uncertainty
+from daqd.state.keys import IDENTITY, SeenIdentity
+from daqd.state.memory import Memory
 from daqd.thermometry import sensor
 from tests.support.furnace import VXI, Furnace, config_of
 
@@ -41,7 +43,7 @@ def pt100(t_c, leads=0.0, leads_ohms=0.0):
 def evaluate(furnace, rows=1):
     furnace.scan(rows)
     block = furnace.block
-    made = Uncertainty(furnace.config, block.layout, furnace.recall)
+    made = Uncertainty(furnace.config, block.layout, furnace.memory)
     names = block.layout.channels
     expanded = dict(zip(names, made.expanded(block.raw, block.flags)[-1].tolist(), strict=True))
     budgets = made.budgets(block.raw, block.flags, range(len(names)))
@@ -66,7 +68,9 @@ type = "K"
 uncertainty = 0.2
 """
     furnace = Furnace(TOP + ZONE + channels)
-    furnace.state["identity/rack"] = {"modules": {"100": "34901A", "200": "34901A"}}
+    furnace.memory.remember(
+        IDENTITY.of("rack"), SeenIdentity("", "", [], {"100": "34901A", "200": "34901A"})
+    )
     furnace.celsius[105], furnace.signal = 23.0, {107: 148.5055, 108: 5.0}
     block, zone = within(0.8), pt100(23.0)
     top, other, far = thermocouple(block), thermocouple(block), thermocouple(zone)
@@ -98,7 +102,7 @@ uncertainty = 0.2
 def test_a_reference_in_another_scan_brings_its_budget():
     other = '[scans.box]\ninstrument = "rack"\nevery = "10 s"\n[scans.box.channels]\n'
     config = config_of(ZONE.replace("\nzone", f"\n{other}zone"))
-    made = Uncertainty(config, config.scans["oven"].layout, {}.get)
+    made = Uncertainty(config, config.scans["oven"].layout, Memory({}))
     raw = np.array([[EMF_VOLTS, 23.0]], np.float32)
     expanded = made.expanded(raw, np.zeros(raw.shape, np.uint8))
     assert expanded[0, 0] == pytest.approx(2 * uncertainty(thermocouple(pt100(23.0))), rel=1e-3)
@@ -106,7 +110,7 @@ def test_a_reference_in_another_scan_brings_its_budget():
 
 def test_a_buffered_reading_counts_its_block_once():
     config = config_of(TOP, "buffered = true")
-    made = Uncertainty(config, config.scans["oven"].layout, {}.get)
+    made = Uncertainty(config, config.scans["oven"].layout, Memory({}))
     raw = np.array([[300.0, 23.0], [300.0, np.nan]], np.float32)
     error = within(0.2) + within(0.05) + within(0.8) * BLOCK_VOLTS_PER_K / HOT_VOLTS_PER_K
     expanded = made.expanded(raw, np.array([[0, 0], [0, 4]], np.uint8))
@@ -131,7 +135,7 @@ def test_long_blocks_agree_with_single_budgets_across_ranges_and_class_limits():
     furnace.signal[102] = np.geomspace(1e-6, 15, 60) * np.resize([1, -1], 60)
     furnace.scan(60)
     raw, flags = furnace.block.raw, furnace.block.flags
-    made = Uncertainty(furnace.config, furnace.block.layout, furnace.recall)
+    made = Uncertainty(furnace.config, furnace.block.layout, furnace.memory)
     found = np.vstack([made.expanded(raw[i : i + 20], flags[i : i + 20]) for i in (0, 20, 40)])
     rows = (made.budgets(raw[: i + 1], flags[: i + 1], [0, 1]) for i in range(60))
     exact = np.array([[budget.summary()["expanded"] for budget in row] for row in rows], float)
@@ -144,7 +148,9 @@ def test_the_plug_ons_last_seen_decide_the_specification():
     noise = {}
     for model in ("E1501A", "E1509A"):
         furnace = Furnace(TOP.replace("101", "108"), instrument=VXI, every="2 ms")
-        furnace.state["identity/rack"] = {"modules": {"100": "E1501A", "108": model}}
+        furnace.memory.remember(
+            IDENTITY.of("rack"), SeenIdentity("", "", [], {"100": "E1501A", "108": model})
+        )
         terms = {term.name: term for term in evaluate(furnace)[1]["top"].terms}
         noise[model] = terms["top: noise (3σ)"].standard
     assert noise["E1509A"] < noise["E1501A"] / 2
@@ -164,7 +170,10 @@ def test_the_plug_ons_last_seen_decide_the_specification():
 )
 def test_the_test_current_is_the_data_sheet_s(line, keys, ohms, amps):
     config = config_of(f"bath = {{ input = 108, {line} }}", **keys)
-    assert Uncertainty(config, config.scans["oven"].layout, {}.get).meter.test_amps(0, ohms) == amps
+    assert (
+        Uncertainty(config, config.scans["oven"].layout, Memory({})).meter.test_amps(0, ohms)
+        == amps
+    )
 
 
 def test_it_is_published_only_where_asked_and_every_ten_seconds():

@@ -65,5 +65,5 @@ def test_outputs_follow_their_alarms_and_fail_safe(site, simulator, mosquitto, s
     assert site.events("fault") == []
 
     rack.set("rack", link="mute")
-    assert site.stop() == 0
-    assert "301, 201 may not be on the safe side" in site.events("fault")[0]["message"]
+    assert site.stop() == 1
+    assert "301, 201 bit 2 may not be on the safe side" in site.events("fault")[0]["message"]

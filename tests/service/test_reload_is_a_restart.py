@@ -158,7 +158,6 @@ def outcome(kiln, broker):
     }
 
 
-@pytest.mark.xfail(reason="the daemon's state has no owner yet", strict=False)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_reload_leaves_what_a_restart_leaves(make_kiln, mosquitto, seed):
     reloaded, restarted = kilns = make_kiln("one"), make_kiln("two")

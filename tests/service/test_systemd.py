@@ -71,9 +71,9 @@ def test_the_watchdog_starves_while_a_worker_is_stuck(absent_rack, manager, monk
         task = asyncio.create_task(running.run())
         await asyncio.to_thread(until, listener, "no progress in rack")
         for _ in range(3):  # each change of the status text shows that a tick has passed
-            running.live.health["probe"] = running.live.health["workers"]
+            running.state.set_health("probe", False, "failing")
             assert "WATCHDOG=1" not in await asyncio.to_thread(until, listener, "STATUS=")
-            del running.live.health["probe"]
+            running.state.drop_health("probe")
             assert "WATCHDOG=1" not in await asyncio.to_thread(until, listener, "STATUS=")
         released.set()
         await asyncio.to_thread(until, listener, "WATCHDOG=1")

@@ -41,18 +41,26 @@ class Rig:
 
     def __init__(self, path, clock=None, queue_bytes=10**8, **settings):
         self.path, self.clock = path, clock or SteppedClock(START_S)
-        self.healths, self.told, self.store = {}, [], None
+        self.healths, self.told = {}, []
         table = StoreTable(warn_free="1 kB").model_copy(update={"path": path, **settings})
-        self.store = Store(table, self.clock, self, queue_bytes)
-        for event in self.told:
-            self.store.add_event(event)
-        self.store.on_own_event = self.told.append
+        self.settings = table
+        self.store = Store(table, self.clock, queue_bytes)
+        self.store.open(self)
         self.store.start()
 
     def event(self, kind, source, message, **details):
-        self.told.append(event := Event(self.clock.now_us(), kind, source, message, details))
-        if self.store:
-            self.store.add_event(event)
+        event = Event(self.clock.now_us(), kind, source, message, details)
+        self.store.add_event(event)
+        self.announce(event)
+
+    def announce(self, event):
+        self.told.append(event)
+
+    def drop_health(self, part):
+        self.healths.pop(part, None)
+
+    def bug(self, source, error):
+        raise error
 
     def health(self, part, ok, message):
         was, self.healths[part] = self.healths.get(part, True), ok

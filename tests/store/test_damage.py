@@ -8,9 +8,9 @@ import sys
 import pytest
 
 from daqd.core.errors import DaqdError
+from daqd.state.keys import EVENTS_PUBLISHED, SITE
 from daqd.store.archive import writing
 from daqd.store.backup import back_up
-from daqd.store.file import EVENTS_PUBLISHED
 from daqd.store.lock import InUseError
 from daqd.store.reader import reading
 from tests.store.kit import FAST, Rig, events, rows, running, stored
@@ -36,8 +36,8 @@ DAMAGE = {
 def fill(path):
     with running(path) as rig:
         rig.add(rows(1, 300), rows(1, 2000, FAST))
-        rig.store.remember("identity/rack", "kept")
-        rig.store.remember(EVENTS_PUBLISHED, 7)
+        rig.store.memory.remember(SITE, "kept")
+        rig.store.memory.remember(EVENTS_PUBLISHED, 7)
 
 
 def set_aside(path):
@@ -51,7 +51,7 @@ def test_a_store_found_damaged_is_set_aside_and_seq_goes_on(path, damage):
     before = [path.read_bytes()] if path.exists() else []
     with running(path) as rig:
         rig.add(rows(301))
-        assert rig.store.recall(EVENTS_PUBLISHED) is None
+        assert rig.store.memory.recall(EVENTS_PUBLISHED) is None
     assert stored(path) == {301: 301}
     assert [aside.read_bytes() for aside in set_aside(path)] == before
     assert "damaged" in events(path, "store")[0].message
@@ -69,7 +69,7 @@ def test_damage_while_running_is_found_and_logging_goes_on(path, damage):
     assert stored(path) == {301: 301}
     assert len(set_aside(path)) == (damage != "deleted")
     with reading(path) as reader:
-        assert reader.state() == {"identity/rack": "kept"}
+        assert reader.state().keys() == {"site", "pruning"}
 
 
 def test_a_deleted_folder_is_made_and_locked_again(path):
@@ -103,7 +103,7 @@ def test_a_restored_backup_does_not_repeat_seq(path, tmp_path):
     shutil.copy(copy, path)
     with running(path) as rig:
         rig.add(rows(5))
-        assert rig.store.position("oven").published_seq == 0
+        assert rig.store.positions.of("oven").published_seq == 0
     assert stored(path) == {1: 1, 2: 2, 5: 5}
     assert "numbering goes on from 5" in events(path, "store")[0].message
 

@@ -46,11 +46,11 @@ def test_a_stop_while_locked_says_so_and_leaves_the_slots_to_the_next_start(path
         rig.add(rows(2), wait=False)
         assert not rig.store.close(30)
     with running(path) as rig:
-        assert rig.store.position("oven").accounted_us == rows(1).times_us[0]
-        assert rig.store.file.ended_unstored
+        assert rig.store.positions.of("oven").accounted_us == rows(1).times_us[0]
+        assert rig.store.ended_unstored
         rig.add(rows(3))
     with running(path) as rig:
-        assert not rig.store.file.ended_unstored
+        assert not rig.store.ended_unstored
 
 
 def test_a_long_reader_cannot_swell_the_log_without_bound(path):

@@ -1,17 +1,16 @@
 """The daemon's record and memory, for tests of the parts that write to them."""
 
-import orjson
-
-from daqd.core.jsontext import dumps
+from daqd.processing.diagnostics.base import Sinks
+from daqd.state.memory import Memory
 
 
 class Record:
-    """A `Reporter` and a `Memory`."""
+    """A `Reporter`, with a memory that holds JSON as the store does."""
 
     def __init__(self):
         self.events = []
         self.samples = []
-        self.state = {}
+        self.memory = Memory({})
 
     def event(self, kind, source, message, **details):
         self.events.append({"kind": kind, "source": source, "message": message, **details})
@@ -19,11 +18,11 @@ class Record:
     def health(self, part, ok, message):
         return False
 
-    def recall(self, key):
-        return self.state.get(key)
+    def drop_health(self, part):
+        pass
 
-    def remember(self, key, value):
-        self.state[key] = orjson.loads(dumps(value))
+    def bug(self, source, error):
+        raise error
 
-    def add_sample(self, series, channel, time_us, value):
-        self.samples.append((series, channel, time_us, value))
+    def sinks(self, state):
+        return Sinks(self, self.memory, state, lambda *sample: self.samples.append(sample))

@@ -5,8 +5,13 @@ import json
 import numpy as np
 
 from daqd.core.records import QUALITY_WORDS
-from daqd.live import Live
+from daqd.mqtt.topics import RetainedTopics
 from daqd.processing.pipeline import Pipeline
+from daqd.processing.spec import ScanSpec
+from daqd.processing.uncertainty.rounds import UncertaintyRounds
+from daqd.service.lifecycle import record_config
+from daqd.state import succession
+from daqd.state.present import State
 from daqd.thermometry import sensor
 from daqd_drivers.plan import Flag, Quantity, RawBlock
 from tests.support import configs
@@ -49,13 +54,18 @@ class Furnace(Record):
 
     def restart(self, config=None):
         self.config = config or self.config
-        self.live = Live(self.config, lambda: self.time_us)
+        self.state = State(self.config, lambda: self.time_us)
         self.reload(self.config)
 
     def reload(self, config):
-        self.config = self.live.config = config
+        self.config = config = succession.identified(config, self.memory)
+        succession.hand_over(config, self.memory, self)
+        record_config(config, self.memory, Record(), None)
+        self.state.adopt(config)
         self.oven = config.scans["oven"]
-        self.pipeline = Pipeline(config, self.oven, self, self, self.live)
+        self.pipeline = Pipeline(ScanSpec.of(config, self.oven), self.sinks(self.state))
+        self.pipeline.restore()
+        self._uncertainty = UncertaintyRounds(config, self.oven, self.memory, self.state)
 
     def raw(self, rows=1):
         sensors = {channel.input: channel.sensor for channel in self.oven.channels}
@@ -81,7 +91,9 @@ class Furnace(Record):
         rows, period_us = len(raw.values), round(self.oven.period_s * 1e6)
         times_us = self.time_us + period_us * np.arange(1, rows + 1)
         self.time_us = int(times_us[-1])
-        self.block = self.pipeline.process(times_us, raw, self)
+        self.block = self.pipeline.process(self.oven.layout, times_us, raw, self)
+        if self.oven.table.uncertainty:
+            self._uncertainty.update(self.block)
         worst = self.block.quality.max(axis=0)
         return dict(zip(self.oven.layout.channels, (QUALITY_WORDS[q] for q in worst), strict=True))
 
@@ -93,13 +105,15 @@ class Furnace(Record):
         return [self.scan()[channel] for _ in range(scans)]
 
     def acknowledge(self, channel):
-        return [said for check in self.pipeline.diagnostics if (said := check.acknowledge(channel))]
+        return self.pipeline.acknowledge(channel)
 
     def said(self, kind):
         return [event for event in self.events if event["kind"] == kind]
 
     def retained(self, suffix):
-        return json.loads(self.live.retained.get(self.live.topic(suffix), "null"))
+        return json.loads(
+            RetainedTopics().payloads(self.state.snapshot()).get(f"daqd/lab/{suffix}", "null")
+        )
 
     def measure(self, inputs):
         self.measured.append(list(inputs))

@@ -78,9 +78,9 @@ class Kiln:
     def channels(self, scan="oven"):
         return self.document["scans"][scan]["channels"]
 
-    def start(self):
+    def start(self, clock=None):
         self._thread = DaemonThread(
-            lambda: build_config(copy.deepcopy(self.document), self.site.config)
+            lambda: build_config(copy.deepcopy(self.document), self.site.config), clock
         )
         self.daemon = self._thread.daemon
         return self

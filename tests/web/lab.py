@@ -1,4 +1,4 @@
-"""The real web server in this process, on a real store and a `Live` that the test fills in."""
+"""The real web server in this process, on a real store and a `State` that the test fills in."""
 
 import asyncio
 import contextlib
@@ -13,7 +13,8 @@ import numpy as np
 from daqd.config.load import build_config
 from daqd.core.records import Block, Event, Gap, Quality
 from daqd.core.times import iso
-from daqd.live import Latest, Live
+from daqd.state.present import State
+from daqd.state.records import Latest
 from daqd.store.archive import writing
 from daqd.web.server import serve_web
 from tests.support.broker import free_port
@@ -27,6 +28,9 @@ site = "lab1"
 [instruments.rack]
 driver = "34970a"
 resource = "ASRL/dev/ttyUSB0::INSTR"
+[alarms.too_hot]
+channel = "top"
+above = 450
 [scans.oven]
 instrument = "rack"
 every = "10 s"
@@ -43,8 +47,9 @@ class Lab:
         self._web = {"listen": self.port, **web}
         self.url = f"http://127.0.0.1:{self.port}/"
         self.now_us = NOW
-        self.live = Live(self._build(config), lambda: self.now_us)
-        self.store = self.live.config.store.path
+        self.positions = {}
+        self.state = State(self._build(config), lambda: self.now_us, lambda: self.positions)
+        self.store = self.state.config.store.path
         self._stack = contextlib.AsyncExitStack()
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
@@ -53,11 +58,11 @@ class Lab:
         return build_config(tomllib.loads(config) | {"web": self._web}, self.directory / "d.toml")
 
     def reload(self, config):
-        self.live.config = self._build(config)
+        self.state.adopt(self._build(config))
 
     def block(self, times_us, values, quality=None, layout=None):
         """`values` are rows. Where no quality is given, a NaN is open and the rest are good."""
-        layout = layout or self.live.config.scans["oven"].layout
+        layout = layout or self.state.config.scans["oven"].layout
         times_us = np.array(times_us, np.int64)
         shape = len(times_us), len(layout.channels)
         values = np.broadcast_to(np.array(values, np.float32), shape)
@@ -66,8 +71,8 @@ class Lab:
         raw = np.zeros((len(times_us), len(layout.columns)), np.float32)
         return Block(layout, times_us, values, quality, raw, raw.astype(np.uint8))
 
-    def show(self, values, quality=None):
-        self.live.set_latest(Latest.of(self.block([self.now_us], values, quality)))
+    def show(self, values, quality=None, **reasons):
+        self.state.set_latest(Latest.of(self.block([self.now_us], values, quality), reasons))
 
     @contextlib.contextmanager
     def archive(self):
@@ -116,7 +121,7 @@ class Lab:
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(30)
 
     def start(self):
-        self._run(self._stack.enter_async_context(serve_web(self.live.config.web, self.live)))
+        self._run(self._stack.enter_async_context(serve_web(self.state.config.web, self.state)))
 
     def stop(self):
         self._run(self._stack.aclose())

@@ -144,7 +144,7 @@ def test_rows_logged_after_the_clock_went_back_are_plotted_in_time_order(lab):
 def test_a_range_with_too_many_blocks_comes_in_parts_that_miss_nothing(lab, monkeypatch):
     monkeypatch.setattr(queries, "MOST_BLOCKS", 10)
     times = slots(35)
-    fast = replace(lab.live.config.scans["oven"].layout, period_s=1.0)  # so a block for each row
+    fast = replace(lab.state.config.scans["oven"].layout, period_s=1.0)  # so a block for each row
     lab.log(times, np.arange(35)[:, None], layout=fast)
     parts, start = [], times[0]
     while start is not None:
@@ -166,3 +166,12 @@ def test_the_event_record_pages_backwards(lab):
     newest = lab.ask("events", count=2)
     older = lab.ask("events", before=newest[-1]["id"])
     assert [event["message"] for event in newest + older] == ["n4", "n3", "n2", "n1", "n0"]
+
+
+def test_a_plot_joins_a_renamed_channel_s_history(lab):
+    lab.log([NOW - 2 * PERIOD], [[1, 0, 0]])
+    lab.reload(CONFIG.replace("top", "crown").replace("input = 101", 'input = 101, was = "top"'))
+    lab.log([NOW - PERIOD], [[2, 0, 0]])
+    (series,) = lab.plot("crown", NOW - 5 * PERIOD)["scans"][0]["series"]
+    assert series["values"] == [1, 2]
+    assert list(lab.ask("stored")["oven"]["units"]) == ["crown", "door", "flow"]

@@ -11,7 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from daqd.core.records import Quality
 from daqd.core.times import iso
-from daqd.live import Health
+from daqd.state.records import AlarmStatus
 from tests.support.broker import free_port
 from tests.support.waiting import wait_for
 from tests.web.lab import CONFIG, NOW, PERIOD, S
@@ -66,11 +66,10 @@ def hover(page, point):
 def test_the_present_follows_the_daemon(lab, page):
     lab.log(NOW - np.arange(20, 0, -1) * PERIOD, np.arange(20)[:, None])
     lab.record((NOW, "note", MARKUP, MARKUP))
-    lab.show([300.012, nan, 12.5], [Quality.GOOD, Quality.OPEN, Quality.SUSPECT])
-    lab.live.reasons["door"] = MARKUP
-    lab.live.health["broker"] = Health(False, MARKUP, NOW)
-    alarm = {"state": "raised", "time": iso(NOW), "message": MARKUP, "channels": ["top"]}
-    lab.live.alarms["too_hot"] = alarm | {"active": True, "acknowledged": False}
+    lab.show([300.012, nan, 12.5], [Quality.GOOD, Quality.OPEN, Quality.SUSPECT], door=MARKUP)
+    lab.state.set_health("broker", False, MARKUP)
+    alarm = AlarmStatus("raised", iso(NOW), "above", MARKUP, ("top",), active=True)
+    lab.state.set_alarms({"too_hot": alarm})
     lab.now_us += 7 * S
     page.set_viewport_size({"width": 360, "height": 900})
     page.goto(f"{lab.url}#channels=")

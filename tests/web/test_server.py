@@ -13,10 +13,10 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from daqd.config.tables import WebTable
 from daqd.core.errors import DaqdError
-from daqd.core.records import Quality
+from daqd.core.records import Position, Quality
 from daqd.core.times import iso
 from daqd.export import download
-from daqd.live import Health
+from daqd.state.records import AlarmStatus
 from daqd.web import history
 from daqd.web.guard import answers_to
 from daqd.web.server import serve_web
@@ -30,7 +30,7 @@ CSV = "/api/csv?scan=oven&from=2026-01-01"
 
 def test_a_taken_port_is_an_error_that_names_it(lab):
     async def second():
-        async with serve_web(lab.live.config.web, lab.live):
+        async with serve_web(lab.state.config.web, lab.state):
             pass
 
     with pytest.raises(DaqdError, match=rf"127.0.0.1:{lab.port}: the port is already in use"):
@@ -206,9 +206,10 @@ def scrape(lab):
 
 def test_metrics_give_a_value_only_while_it_is_good_and_fresh(lab):
     lab.show([300.012, nan, 3], [Quality.GOOD, Quality.OPEN, Quality.SUSPECT])
-    lab.live.health["instrument/rack"] = Health(False, "no reply", NOW)
-    lab.live.alarms["too_hot"] = {"state": "raised", "message": "hot"}
-    lab.live.missed["oven"], lab.live.seqs = 12, lambda scan: (41, 38)
+    lab.state.set_health("instrument/rack", False, "no reply")
+    lab.state.set_alarms({"too_hot": AlarmStatus("raised", "", "above", "hot")})
+    lab.state.count_missed("oven", 12)
+    lab.positions["oven"] = Position(41, 38)
     lab.now_us += 4 * S
     assert (
         scrape(lab).items()

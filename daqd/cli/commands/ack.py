@@ -3,10 +3,16 @@ from typing import Annotated
 import typer
 
 from daqd.cli.options import ConfigPath, OfSimulation
+from daqd.core.errors import UsageError
 
 
 def command(
-    name: Annotated[str, typer.Argument(help="An alarm, a channel or an instrument.")],
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="An alarm, a channel or an instrument.")
+    ] = None,
+    pruning: Annotated[
+        bool, typer.Option("--pruning", help="Apply a shortened keep or max_size now.")
+    ] = False,
     config: ConfigPath = None,
     sim: OfSimulation = False,
 ) -> None:
@@ -14,7 +20,10 @@ def command(
 
     Example: daqd ack too_hot
     """
-    from daqd.config.locate import locate_store
+    from daqd.service.client import daemon_store
     from daqd.service.control import ask
 
-    typer.echo(ask(locate_store(config, sim), "ack", name=name), err=True)
+    if pruning == (name is not None):
+        raise UsageError("give either the name of an alarm, channel or instrument, or --pruning")
+    store = daemon_store(config, sim)
+    typer.echo(ask(store, "ack_pruning") if pruning else ask(store, "ack", name=name), err=True)

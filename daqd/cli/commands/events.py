@@ -4,6 +4,7 @@ import typer
 
 from daqd.cli.options import AsJson, ConfigPath, End, OfSimulation, Start, Zone
 from daqd.core.errors import UsageError
+from daqd.core.wording import printable
 
 
 def command(
@@ -40,7 +41,7 @@ def command(
             if as_json:
                 print(dumps(event.as_dict()).decode())
                 continue
-            text = "".join(c if c.isprintable() else " " for c in event.message)
+            text = printable(event.message)
             if event.kind == "gap":
                 text = "{count} missed, {from} to {to}: ".format_map(event.details) + text
             time = to_datetime(event.time_us).astimezone(zone).isoformat(" ", "seconds")

@@ -69,6 +69,7 @@ def command(
 
     Example: daqd export --scan oven --from 2h --every 1min -o oven.csv
     """
+    from daqd.config.document import document_of
     from daqd.config.file import find_config
     from daqd.config.load import load_config
     from daqd.config.locate import locate_store
@@ -99,6 +100,7 @@ def command(
         quality=quality,
         good_only=good_only,
         every_us=parse_every_us(every),
+        document=document_of(find_config(config)),
         zone=None if tz is None else Zone(zone),
     )
     store = locate_store(config, sim)

@@ -3,9 +3,6 @@ from typing import Annotated
 import typer
 
 from daqd.cli.options import ConfigPath, OfSimulation
-from daqd.core.errors import UsageError
-
-_LONGEST_CHARACTERS = 4000
 
 
 def command(
@@ -17,11 +14,7 @@ def command(
 
     Example: daqd note "swapped the probe in top"
     """
-    from daqd.config.locate import locate_store
-    from daqd.service.client import record_event
+    from daqd.service.client import add_note, daemon_store
 
-    note = " ".join(text).strip()
-    if not 0 < len(note) <= _LONGEST_CHARACTERS:
-        raise UsageError(f"a note has 1 to {_LONGEST_CHARACTERS} characters; this has {len(note)}")
-    record_event(locate_store(config, sim), "note", "operator", note)
+    add_note(daemon_store(config, sim), " ".join(text))
     typer.echo("noted", err=True)

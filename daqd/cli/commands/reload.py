@@ -8,7 +8,7 @@ def command(config: ConfigPath = None, sim: OfSimulation = False) -> None:
 
     Example: daqd reload -c furnace.toml
     """
-    from daqd.config.locate import locate_store
+    from daqd.service.client import daemon_store
     from daqd.service.control import ask
 
-    typer.echo(ask(locate_store(config, sim), "reload"), err=True)
+    typer.echo(ask(daemon_store(config, sim), "reload"), err=True)

@@ -18,21 +18,11 @@ def command(
 
     Example: daqd resend --from "2026-12-01 14:00" --to "2026-12-01 16:00"
     """
-    import asyncio
-
     from daqd.config.load import load_config
     from daqd.core.when import parse_range, parse_zone
-    from daqd.core.wording import suggest
-    from daqd.mqtt.resend import resend
-    from daqd.store.reader import reading
+    from daqd.mqtt.resend import resend_range
 
     if start is None and end is None:
         raise UsageError("give the range with --from, --to or both, such as --from 2h")
-    loaded, span_us = load_config(config, sim), parse_range(start, end, parse_zone(tz))
-    with reading(loaded.store.path) as reader:
-        stored = list(reader.positions())
-        if scan is not None and scan not in stored:
-            raise UsageError(f'the store has no scan "{scan}"; {suggest(scan, stored)}')
-        names = stored if scan is None else [scan]
-        count = asyncio.run(resend(loaded, (b for n in names for b in reader.blocks(n, *span_us))))
+    count = resend_range(load_config(config, sim), scan, *parse_range(start, end, parse_zone(tz)))
     typer.echo(f"{count} scans published again", err=True)

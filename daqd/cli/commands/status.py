@@ -14,10 +14,9 @@ def command(config: ConfigPath = None, as_json: AsJson = False, sim: OfSimulatio
     from rich.console import Console
 
     from daqd.cli.display import render
-    from daqd.config.locate import locate_store
-    from daqd.service.client import site_status
+    from daqd.service.client import daemon_store, site_status
 
-    status = site_status(locate_store(config, sim))
+    status = site_status(daemon_store(config, sim))
     if as_json:
         print(json.dumps(status, ensure_ascii=False))
     else:

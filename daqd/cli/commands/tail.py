@@ -19,10 +19,9 @@ def command(
     from daqd.analysis.amounts import format_value
     from daqd.cli.display import render
     from daqd.cli.durations import parse_for
-    from daqd.config.locate import locate_store
-    from daqd.service.client import site_status
+    from daqd.service.client import daemon_store, site_status
 
-    store_path, console = locate_store(config, sim), Console()
+    store_path, console = daemon_store(config, sim), Console()
     end_s = time.monotonic() + (parse_for(duration) or float("inf"))
     shown: dict[str, str] = {}
     with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):

@@ -19,13 +19,13 @@ def command(
     Example: daqd zonetest top
     """
     from daqd.config.file import find_config
-    from daqd.config.locate import locate_store
+    from daqd.service.client import daemon_store
     from daqd.service.zone_test import ZoneTest
 
     if not 0 < tolerance <= 10:
         raise UsageError("--tolerance must be above 0 and at most 10 K")
     try:
-        passed = ZoneTest(locate_store(config, sim), find_config(config), channel, tolerance).run()
+        passed = ZoneTest(daemon_store(config, sim), find_config(config), channel, tolerance).run()
     except KeyboardInterrupt:
         raise DaqdError("interrupted. Remove the short, if it is in place") from None
     raise typer.Exit(0 if passed else 1)

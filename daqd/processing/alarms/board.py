@@ -1,131 +1,152 @@
-"""All of a site's alarms. Blocks come from the instruments' threads."""
+"""All of a site's alarms. Blocks come from the instruments' threads, and nothing here waits."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 
 from daqd.config.model import Config, Scan
-from daqd.core.records import Block, Memory, Reporter
-from daqd.live import Live
-from daqd.processing.alarms.sieve import Sieve
-from daqd.processing.alarms.state import AlarmState
-from daqd.processing.alarms.watch import Cause
+from daqd.core.records import Block, Reporter
+from daqd.core.subscribers import Subscribers
+from daqd.core.times import iso
+from daqd.processing.alarms.alarm import RunningAlarm, event_details
+from daqd.processing.alarms.inheritance import inheritances
+from daqd.processing.alarms.prefilter import Prefilter
+from daqd.state.keys import ALARM_RECORD, ALARM_STATUS, Cause
+from daqd.state.memory import Memory
+from daqd.state.present import State
+from daqd.state.records import AlarmStatus
+from daqd_drivers.interface import Output
 
-Output = tuple[int, int | None]  # channel and bit
-
-_SILENCE_SLACK_S = 3.0
-_START_GRACE_S = 7.0
+_CONNECTING_S = 7.0
 
 
 class _ScanAlarms:
-    def __init__(self, scan: Scan, states: list[AlarmState], heard_s: float) -> None:
+    def __init__(self, scan: Scan, alarms: list[RunningAlarm], heard_s: float) -> None:
         self.scan = scan
         self.heard_s = heard_s
-        self.states = [state for state in states if scan.name in state.watches]
-        self.sieve = Sieve(scan.name, self.states)
+        self.alarms = [alarm for alarm in alarms if scan.name in alarm.watches]
+        self.prefilter = Prefilter(scan.name, self.alarms)
+
+    def fits(self, block: Block) -> bool:
+        """For a moment after a reload, a block may still have the old columns."""
+        theirs, ours = block.layout, self.scan.layout
+        return theirs is ours or (theirs.channels, theirs.units) == (ours.channels, ours.units)
 
 
 class AlarmBoard:
     def __init__(
-        self, reporter: Reporter, memory: Memory, live: Live, steady_s: Callable[[], float]
+        self, reporter: Reporter, memory: Memory, state: State, steady_s: Callable[[], float]
     ) -> None:
-        self._reporter, self._memory, self._live, self._steady_s = reporter, memory, live, steady_s
+        self._reporter = reporter
+        self._memory = memory
+        self._state = state
+        self._steady_s = steady_s
         self._lock = threading.Lock()
-        self._states: dict[str, AlarmState] = {}
+        self._alarms: dict[str, RunningAlarm] = {}
         self._scans: dict[str, _ScanAlarms] = {}
-        self._relays: list[AlarmState] = []
-        self.on_output: Callable[[str], None] = lambda instrument: None
+        self._relays: dict[str, dict[Output, list[RunningAlarm]]] = {}  # by instrument's id
+        self.output_changes: Subscribers[[]] = Subscribers()
 
-    def configure(self, config: Config, unchanged_scans: set[str]) -> None:
-        """An alarm that is as it was keeps its delay and its window."""
+    def configure(self, config: Config, running_scans: Collection[str]) -> None:
+        """`running_scans` go on without a break. The others are given time to connect."""
+        alarms = {
+            name: RunningAlarm(alarm, config, self._reporter, self._memory, self._state)
+            for name, alarm in config.alarms.items()
+        }
         with self._lock:
-            old, self._states = self._states, {}
-            for name, alarm in config.alarms.items():
-                kept = old.pop(name, None)
-                if not (kept and kept.alarm == alarm and unchanged_scans >= kept.watches.keys()):
-                    kept = AlarmState(alarm, config, self._reporter, self._memory, self._live)
-                self._states[name] = kept
-            for state in old.values():
-                state.forget()
-            states = list(self._states.values())
-            heard_s = {n: s.heard_s for n, s in self._scans.items() if n in unchanged_scans}
-            fresh_s = self._steady_s() + _START_GRACE_S
+            self._inherit(config, alarms)
+            self._alarms = alarms
             self._scans = {
-                name: _ScanAlarms(scan, states, heard_s.get(name, fresh_s))
+                name: _ScanAlarms(scan, list(alarms.values()), self._heard_s(scan, running_scans))
                 for name, scan in config.scans.items()
             }
-            self._relays = [state for state in states if state.alarm.table.relay]
+            self._relays = {}
+            for alarm in alarms.values():
+                if relay := alarm.table.relay:
+                    outputs = self._relays.setdefault(config.instruments[relay.instrument].id, {})
+                    outputs.setdefault((relay.output, relay.bit), []).append(alarm)
+            self._state.set_alarms({name: alarm.status for name, alarm in alarms.items()})
+        self.output_changes.tell()
 
     def update(self, block: Block, current: bool) -> None:
         """Rows that are not `current` come from a backlog: they may raise, but end no silence."""
         with self._lock:
-            alarms = self._scans.get(block.layout.scan)
-            if (
-                not alarms
-                or not alarms.states
-                or block.layout.channels != alarms.scan.layout.channels
-            ):
+            own = self._scans.get(block.layout.scan)
+            if not own or not own.fits(block):
                 return
             if current:
-                alarms.heard_s = self._steady_s()
-            for state in alarms.sieve.concerned(block):
-                watch = state.watches[block.layout.scan]
-                silence = None if current else watch.failure
-                passing = watch.look(block)
-                if silence:
-                    watch.fail(silence)
+                own.heard_s = self._steady_s()
+            for alarm in own.prefilter.concerned(block) if own.alarms else ():
+                watch = alarm.watches[block.layout.scan]
+                was_known = alarm.known
+                passing = watch.look(block, current)
+                changed = self._settle(alarm, passing)
+                if alarm.table.relay and alarm.known != was_known:
+                    self.output_changes.tell()
                 # After a change, or a cause that has passed, the next block may move it on.
-                unsettled = self._settle(state, passing) or (passing and not watch.failure)
-                alarms.sieve.expect(state, None if unsettled else watch.calm(block))
+                passed = any(cause.channel not in watch.failures for cause in passing)
+                own.prefilter.expect(alarm, None if changed or passed else watch.quiet_range(block))
 
     def check_silence(self) -> None:
+        """A paused scan is silent from the first moment."""
+        paused = self._state.snapshot().paused_us
         with self._lock:
-            for name, alarms in self._scans.items():
-                scan = alarms.scan
-                patience_s = 2 * scan.period_s + scan.estimate.scan_s + _SILENCE_SLACK_S
-                if not alarms.states or self._steady_s() - alarms.heard_s < patience_s:
+            for name, own in self._scans.items():
+                message = f"no readings from {own.scan.table.instrument}"
+                if name in paused:
+                    message += f": {name} is paused"
+                elif self._steady_s() - own.heard_s < own.scan.too_old_s:
                     continue
-                message = f"no readings from {scan.table.instrument}"
-                for state in alarms.states:
-                    watch = state.watches[name]
-                    if watch.failure is None:
-                        watch.fail(Cause("failure", message, self._live.now_us(), {}))
-                        alarms.sieve.expect(state, None)
-                        self._settle(state, None)
+                for alarm in own.alarms:
+                    if alarm.watches[name].fall_silent(message, self._state.now_us()):
+                        own.prefilter.expect(alarm, None)
+                        self._settle(alarm)
 
-    def acknowledge(self, name: str) -> str | None:
+    def acknowledge(self, name: str, by: str) -> str:
         with self._lock:
-            if (state := self._states.get(name)) is None:
-                return None
-            outcome = state.acknowledge()
-            if relay := state.alarm.table.relay:
-                self.on_output(relay.instrument)
-            return outcome
+            outcome = self._alarms[name].acknowledge(by)
+        self.output_changes.tell()
+        return outcome
 
-    def outputs(self, instrument: str) -> dict[Output, bool]:
-        """Which outputs are to be closed. One whose alarms cannot tell yet is left out."""
-        sharing: dict[Output, list[AlarmState]] = {}
-        inverted: dict[Output, bool] = {}
+    def tripped(self, instrument_id: str) -> dict[Output, bool]:
+        """Whether each output must be on its safe side. One that is not known yet is left out."""
         with self._lock:
-            for state in self._relays:
-                if (relay := state.alarm.table.relay) and relay.instrument == instrument:
-                    sharing.setdefault((relay.output, relay.bit), []).append(state)
-                    inverted[relay.output, relay.bit] = relay.invert
             return {
-                output: raised != inverted[output]
-                for output, states in sharing.items()
-                if (raised := any(s.raised for s in states)) or all(s.known for s in states)
+                output: raised
+                for output, alarms in self._relays.get(instrument_id, {}).items()
+                if (raised := any(a.raised for a in alarms)) or all(a.known for a in alarms)
             }
 
-    def _settle(self, state: AlarmState, passing: Cause | None) -> bool:
-        """Returns whether its state changed."""
-        was_raised, was = state.raised, state.shown
-        state.settle(passing)
-        if (relay := state.alarm.table.relay) and state.raised != was_raised:
-            self.on_output(relay.instrument)
-        return state.shown is not was
+    def _settle(self, alarm: RunningAlarm, passing: Sequence[Cause] = ()) -> bool:
+        was_raised = alarm.raised
+        changed = alarm.settle(passing)
+        if alarm.table.relay and alarm.raised != was_raised:
+            self.output_changes.tell()
+        return changed
 
+    def _heard_s(self, scan: Scan, running_scans: Collection[str]) -> float:
+        if scan.name in running_scans:
+            return self._scans[scan.name].heard_s
+        # Setting an instrument up can take as long again as its scans do.
+        return self._steady_s() + _CONNECTING_S + scan.busy_s
 
-def safe_outputs(config: Config, instrument: str) -> dict[Output, bool]:
-    """The safe side of each output is where a raised alarm puts it."""
-    relays = (alarm.table.relay for alarm in config.alarms.values())
-    return {(r.output, r.bit): not r.invert for r in relays if r and r.instrument == instrument}
+    def _inherit(self, config: Config, alarms: dict[str, RunningAlarm]) -> None:
+        found = inheritances(config, self._memory)
+        continued = {inheritance.former_name for inheritance in found.values()}
+        for name, status in self._memory.recall_all(ALARM_STATUS).items():
+            if name not in continued and status.state == "raised":
+                message = f"{name} has left the config while it was raised: {status.message}"
+                details = event_details(AlarmStatus("clear", iso(self._state.now_us())))
+                self._reporter.event("alarm", name, message, **details, removed=True)
+            if name not in alarms:
+                self._memory.remember(ALARM_STATUS.of(name), None)
+                self._memory.remember(ALARM_RECORD.of(name), None)
+        for name, alarm in alarms.items():
+            if inheritance := found.get(name):
+                was = inheritance.former_name
+                alarm.restore(inheritance.status, inheritance.record)
+                for old in self._alarms[was].watches.values() if was in self._alarms else ():
+                    for watch in alarm.watches.values():
+                        watch.take_over(old)
+                if was != name and alarm.raised:
+                    alarm.tell(f"{was} is now called {name}, and stays raised", was=was)
+            alarm.remember()

@@ -27,7 +27,7 @@ class Verdict:
     figure: Values  # what was compared
 
 
-class Calm(NamedTuple):
+class QuietRange(NamedTuple):
     """By channel: readings in this range, of this quality and before this time change nothing."""
 
     low: Values
@@ -138,7 +138,7 @@ class Trigger:
 
     def __init__(self, delay_s: float, channels: int) -> None:
         self._delay_us = round(delay_s * 1e6)
-        self._beyond_since_us = np.full(channels, _NEVER_US)
+        self.beyond_since_us = np.full(channels, _NEVER_US)
         self.active = np.zeros(channels, np.bool_)
         # Since a failure, not yet seen to be back. Beyond the limit, such a channel gets no delay.
         self.held = np.zeros(channels, np.bool_)
@@ -150,7 +150,7 @@ class Trigger:
     @property
     def due_us(self) -> Times:
         """When each running delay ends."""
-        return np.where(self.active, _NEVER_US, self._beyond_since_us + self._delay_us)
+        return np.where(self.active, _NEVER_US, self.beyond_since_us + self._delay_us)
 
     def __call__(self, verdict: Verdict, may_clear: Mask) -> Mask:
         """Where the condition had held for the delay. `may_clear` is by channel."""
@@ -158,9 +158,9 @@ class Trigger:
         steps = np.arange(len(times_us))[:, None]
         last_inside = np.maximum.accumulate(np.where(beyond, -1, steps), axis=0)
         began_us = np.append(times_us, _NEVER_US)[last_inside + 1]
-        began_us = np.where(last_inside < 0, np.minimum(self._beyond_since_us, began_us), began_us)
+        began_us = np.where(last_inside < 0, np.minimum(self.beyond_since_us, began_us), began_us)
         fired: Mask = beyond & (self.held | (times_us[:, None] - began_us >= self._delay_us))
-        self._beyond_since_us = began_us[-1]
+        self.beyond_since_us = began_us[-1]
         last_fired = np.where(fired, steps, -1).max(axis=0)
         last_back = np.where(verdict.back & may_clear, steps, -1).max(axis=0)
         self.active = np.where(last_fired == last_back, self.active, last_fired > last_back)

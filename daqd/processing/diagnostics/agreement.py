@@ -3,33 +3,41 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daqd.config.model import Agreement
-from daqd.processing.diagnostics.base import Doubt, Evidence, Setting
+from daqd.processing.diagnostics.base import Diagnostic, Doubt, Evidence, ScanContext
 from daqd.processing.diagnostics.zone import under_test
+from daqd.state.keys import DISAGREEING_SINCE_US
 
 
-class AgreementWatch:
-    def __init__(self, setting: Setting, agreement: Agreement) -> None:
-        self._agreement, layout = agreement, setting.scan.layout
+class AgreementWatch(Diagnostic):
+    def __init__(self, context: ScanContext, group: str, agreement: Agreement) -> None:
+        layout = context.scan.layout
+        self._context = context
+        self._agreement = agreement
+        self._key = DISAGREEING_SINCE_US.of(group)
         self._indices = np.array([layout.channels.index(name) for name in agreement.channels])
-        self._memory = setting.memory
         self._unit = layout.units[self._indices[0]]
         self._since_us: int | None = None  # the first row of a disagreement that still lasts
+
+    def restore(self) -> None:
+        self._since_us = self._context.sinks.memory.recall(self._key)
 
     def doubts(self, evidence: Evidence) -> Iterator[Doubt]:
         table, times_us = self._agreement.table, evidence.times_us
         values = evidence.conversion.values[:, self._indices]
-        if tested := under_test(self._memory, int(times_us[0])):
-            values[:, np.isin(self._agreement.channels, tested)] = np.nan
+        if tested := under_test(self._context, int(times_us[0])):
+            values[:, np.isin(self._indices, tested)] = np.nan
         spread = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
         apart = spread > table.within
-        if not apart.any():
-            self._since_us = None
+        if self._since_us is None and not apart.any():
             return
-        begins = apart & ~np.append(self._since_us is not None, apart[:-1])
+        # Only a row in which all have a value can end a disagreement: the odd one may be absent.
+        lasts = self._lasting(apart, agreed=~apart & np.isfinite(values).all(axis=1))
+        begins = lasts & ~np.append(self._since_us is not None, lasts[:-1])
         since_us = np.maximum.accumulate(np.where(begins, times_us, self._since_us or 0))
-        self._since_us = int(since_us[-1]) if apart[-1] else None
+        self._set_since(int(since_us[-1]) if lasts[-1] else None)
         rows = apart & (np.abs(times_us - since_us) >= table.delay * 1e6)
         # A sensor stands if more than half of those with a value are with it, itself included.
         allies = (np.abs(values[:, :, None] - values[:, None, :]) <= table.within).sum(axis=2)
@@ -43,5 +51,13 @@ class AgreementWatch:
             )
             yield Doubt(int(self._indices[at]), reason, outvoted[:, at])
 
-    def acknowledge(self, channel: str) -> None:
-        return None
+    def _lasting(self, apart: NDArray[np.bool_], agreed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """By row: whether the latest row that could be judged was apart."""
+        rows = np.arange(len(apart))
+        last_judged = np.maximum.accumulate(np.where(apart | agreed, rows, -1))
+        return np.where(last_judged < 0, self._since_us is not None, apart[last_judged])
+
+    def _set_since(self, since_us: int | None) -> None:
+        if since_us != self._since_us:
+            self._since_us = since_us
+            self._context.sinks.memory.remember(self._key, since_us)

@@ -1,46 +1,82 @@
 """What a diagnostic is given, and what it gives back."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from daqd.config.model import Channel, Config, Scan
-from daqd.core.records import Memory, Quality, Reporter
-from daqd.live import Live
+from daqd.config.model import Scan
+from daqd.core.records import Quality, Reporter
 from daqd.processing.convert import Conversion, Converter
+from daqd.processing.spec import ScanSpec
+from daqd.state.keys import ProbeRecord
+from daqd.state.memory import Family, Memory
+from daqd.state.present import State
 from daqd_drivers.plan import RawBlock
+
+RecordT = TypeVar("RecordT", bound=ProbeRecord)
 
 
 @dataclass(frozen=True)
-class Setting:
-    config: Config
-    scan: Scan
-    converter: Converter
+class Sinks:
+    """Where a pipeline's findings go. None of them waits for anything."""
+
     reporter: Reporter
     memory: Memory
-    live: Live
+    state: State
+    add_sample: Callable[[str, str, int, float | None], None]  # series, channel, time, value
 
 
-class Kept:
-    """A probe's state across restarts. It goes by the terminals, whatever the channel's name."""
+@dataclass(frozen=True)
+class ScanContext:
+    spec: ScanSpec
+    converter: Converter
+    sinks: Sinks
 
-    def __init__(self, setting: Setting, kind: str, channel: Channel) -> None:
-        self._memory = setting.memory
-        self._key = f"{kind}/{setting.scan.table.instrument}/{channel.input}"
-        self._sensor = channel.sensor and [channel.sensor.name, channel.sensor.letter]
+    @property
+    def scan(self) -> Scan:
+        return self.spec.scan
 
-    def recall(self) -> Any:
-        kept = self._memory.recall(self._key)
-        if kept and kept["sensor"] != self._sensor:
-            self.remember(None)
+    @property
+    def reporter(self) -> Reporter:
+        return self.sinks.reporter
+
+
+class ProbeMemory(Generic[RecordT]):
+    """One record of the probe on an input, whatever its channel or instrument is called."""
+
+    def __init__(self, context: ScanContext, family: Family[RecordT], index: int) -> None:
+        self._sinks = context.sinks
+        self._key = family.of(context.spec.origins[index])
+        self._channel = channel = context.scan.channels[index]
+        self._sensor = (channel.sensor.name, channel.sensor.letter) if channel.sensor else None
+
+    def recall(self) -> RecordT | None:
+        """A record of another sensor is dropped, which is an event if it held a doubt."""
+        record = self._sinks.memory.recall(self._key)
+        if record is None:
             return None
-        return kept
+        renamed = record.sensor_table and record.sensor_table == self._channel.sensor_table
+        if record.sensor == self._sensor or renamed:
+            self.remember(record)
+            return record
+        self.remember(None)
+        if record.reason:
+            name, was = self._channel.name, record.sensor[0] if record.sensor else "none"
+            message = (
+                f"{name} has another sensor in the config (it was {was}), "
+                f"so this finding is dropped: {record.reason}"
+            )
+            self._sinks.reporter.event("diagnostic", name, message, dropped=True)
+        return None
 
-    def remember(self, state: dict[str, Any] | None) -> None:
-        self._memory.remember(self._key, state and {"sensor": self._sensor, **state})
+    def remember(self, record: RecordT | None) -> None:
+        if record:
+            record = replace(record, sensor=self._sensor, sensor_table=self._channel.sensor_table)
+        self._sinks.memory.remember(self._key, record)
 
 
 class LoopMeter(Protocol):
@@ -69,11 +105,25 @@ class Doubt:
     reason: str
     rows: NDArray[np.bool_] | None = None  # None for all
     quality: Quality = Quality.SUSPECT  # or a worse one that the converter gave, and this explains
+    wiring: bool = False  # it is a fault of the wire, such as may come and go
 
 
-class Diagnostic(Protocol):
+class Diagnostic(ABC):
+    """Its methods are never called at the same time, so it needs no lock."""
+
+    def restore(self) -> None:  # noqa: B027
+        """Takes up what was remembered. Before that it has changed nothing outside itself."""
+
+    def prepare(self, meter: LoopMeter) -> None:  # noqa: B027
+        """After connecting, before the first scan."""
+
+    def expect_changes(self) -> None:  # noqa: B027
+        """The scan was paused, so someone may have been at the wiring."""
+
+    @abstractmethod
     def doubts(self, evidence: Evidence) -> Iterable[Doubt]:
-        """Called in the instrument's thread, for every block, before it is stored or shown."""
+        """For every block, before it is stored or shown."""
 
     def acknowledge(self, channel: str) -> str | None:
-        """Called from another thread. Says what was accepted, if anything was."""
+        """Says what was accepted, if anything was."""
+        return None

@@ -5,39 +5,42 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from daqd.processing.diagnostics.base import Doubt, Evidence, Kept, Setting
+from daqd.processing.diagnostics.base import Diagnostic, Doubt, Evidence, ProbeMemory, ScanContext
+from daqd.state.keys import AT_ZERO_VOLTS, ProbeRecord
 
 _AT_ZERO_K = 0.5  # from the temperature that 0 V stands for
 _LEFT_ZERO_K = 1.0
 _FALL_K = 2.5  # from no nearer than this does a fall count, so that noise is none
 
 
-def at_risk(setting: Setting) -> list[int]:
+def at_risk(context: ScanContext) -> list[int]:
     """The scan's channels of that kind, on which a thermocouple of any scan rests."""
-    references = {channel.reference for channel in setting.config.channels.values()}
     return [
         index
-        for index, channel in enumerate(setting.scan.channels)
-        if channel.name in references
+        for index, channel in enumerate(context.scan.channels)
+        if channel.name in context.spec.references
         and channel.sensor
         and channel.sensor.broken_reads_c is not None
     ]
 
 
-class BrokenReference:
+class BrokenReference(Diagnostic):
     """It is believed at 0 V only if it was seen to come there slowly, or on acknowledgement."""
 
-    def __init__(self, setting: Setting, index: int) -> None:
-        channel = setting.scan.channels[index]
+    def __init__(self, context: ScanContext, index: int) -> None:
+        channel = context.scan.channels[index]
         assert channel.sensor and channel.sensor.broken_reads_c is not None
         self._index, self._name, self._zero_c = index, channel.name, channel.sensor.broken_reads_c
-        self._reporter = setting.reporter
-        self._k_per_us = setting.scan.table.diagnostics.block_rate / 60e6
-        self._kept = Kept(setting, "zero", channel)
-        kept = self._kept.recall()
-        self._reason: str | None = kept and kept["reason"]  # None away from 0 V; "" if believed
+        self._reporter = context.reporter
+        self._k_per_us = context.scan.table.diagnostics.block_rate / 60e6
+        self._memory = ProbeMemory(context, AT_ZERO_VOLTS, index)
+        self._reason: str | None = None  # None away from 0 V; "" if believed
         self._last_k = math.nan  # how far from it the last reading was
         self._far_us, self._far_k = 0, 0.0  # the last reading that a fall could start from
+
+    def restore(self) -> None:
+        if record := self._memory.recall():
+            self._reason = record.reason
 
     def doubts(self, evidence: Evidence) -> Iterator[Doubt]:
         off_k = np.abs(evidence.conversion.celsius[:, self._index] - self._zero_c)
@@ -79,4 +82,4 @@ class BrokenReference:
 
     def _set(self, reason: str | None) -> None:
         self._reason = reason
-        self._kept.remember(None if reason is None else {"reason": reason})
+        self._memory.remember(None if reason is None else ProbeRecord(reason=reason))

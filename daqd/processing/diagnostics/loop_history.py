@@ -1,20 +1,22 @@
 """What one thermocouple's loop resistance has been, and whether temperature explains a new one.
 
 How much of the wire is hot is not known, so any tempco from zero to the steepest is allowed.
-Thus heating never explains a fall, and cooling never explains a rise.
+Thus heating never explains a fall, and cooling never explains a rise. But a wire follows its tip
+late, so the tip's recent temperatures count as well as its present one.
 """
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from daqd.config.tables import DiagnosticsTable
+from daqd.state.keys import LoopRecord
 
 _TEMPCO_FROM_C = 20.0
 _LEAST_GROWTH = 0.05  # keeps the straight line positive in a cryostat
 _BAND_K = 50.0
 _SAME_K = 25.0
-_SOAK_US = 1_800_000_000  # how long the wire may go on warming after its tip
+_SOAK_US = 1_800_000_000  # how long the wire may go on warming or cooling after its tip
 
 
 class Sample(NamedTuple):
@@ -35,7 +37,8 @@ class Sample(NamedTuple):
 class LoopHistory:
     limits: DiagnosticsTable
     baseline: Sample | None = None  # the latest that was found sound
-    coolest: Sample | None = None  # of the recent sound ones
+    # The last sound one in each band that the tip was in lately, with the time at which it left.
+    visited: list[Sample] = field(default_factory=list)
     firsts: dict[int, Sample] = field(default_factory=dict)  # the first sound one, by band of °C
     fault: Sample | None = None  # the latest, while the channel is suspect
     reason: str = ""
@@ -44,15 +47,29 @@ class LoopHistory:
     def step(self, sample: Sample) -> int:
         """1 for a rise that temperature does not explain, -1 for such a fall, else 0."""
         assert self.baseline
-        share = self.limits.loop_step
-        step = self._departure(self.baseline, sample, share)
-        if step > 0 and self._still_warming(sample):
+        step = self._departure(self.baseline, sample, self.limits.loop_step)
+        wire_c = self._lagging_towards(sample, step) if step else sample.celsius
+        if wire_c is None:
+            return step
+        if sample.ohms >= self.baseline.ohms - self._margin(self.baseline, self.limits.loop_step):
             return 0
-        if not step and sample.ohms < self.baseline.ohms - self._margin(self.baseline, share):
-            # Cooling could do it, but not to less than the loop had when it was colder still.
-            colder = (s for s in self.firsts.values() if s.celsius <= sample.celsius + _SAME_K)
-            return min([0, *(self._departure(first, sample, share) for first in colder)])
-        return step
+        # Cooling could do it, but not to less than the loop had when it was colder still.
+        colder = (first for first in self.firsts.values() if first.celsius <= wire_c + _SAME_K)
+        cooled = sample._replace(celsius=wire_c)
+        return min([0, *(self._departure(each, cooled, self.limits.loop_step) for each in colder)])
+
+    def _lagging_towards(self, sample: Sample, step: int) -> float | None:
+        """The °C that a late wire may be heading for, if that would explain the step."""
+        assert self.baseline
+        path = [*self.visited, self.baseline, sample]
+        for place, earlier in enumerate(path[:-2]):
+            since_c = [later.celsius for later in path[place + 1 :]]
+            furthest_c = max(since_c) if step > 0 else min(since_c)
+            heading = sample._replace(ahead_k=furthest_c - sample.celsius)
+            moved = step * (furthest_c - earlier.celsius) > _SAME_K
+            if moved and self._departure(earlier, heading, self.limits.loop_step) != step:
+                return furthest_c
+        return None
 
     def heat_could_explain(self, sample: Sample, hottest_c: float) -> bool:
         """A rise that would be sound if the tip had heated just after it was read."""
@@ -75,26 +92,22 @@ class LoopHistory:
 
     def accept(self, sample: Sample) -> Sample | None:
         """Makes it the baseline. Returns the sample that it has drifted from, if that is news."""
-        band, share = math.floor(sample.celsius / _BAND_K), self.limits.loop_step
-        lagged = self.baseline and self._departure(self.baseline, sample, share) > 0
-        if lagged or band not in self.firsts:
-            self.firsts[band] = sample
-        if not (self.coolest and self._recent(sample) and self.coolest.celsius < sample.celsius):
-            self.coolest = sample
+        band, last = _band(sample), self.baseline
+        if last and _band(last) != band:
+            others = [each for each in self.visited if _band(each) != _band(last)]
+            self.visited = [*others, last._replace(time_us=sample.time_us)]
+        self.visited = [s for s in self.visited if 0 <= sample.time_us - s.time_us < _SOAK_US]
         self.baseline, self.fault, self.reason = sample, None, ""
+        if any(earlier.celsius > sample.celsius + _SAME_K for earlier in self.visited):
+            return None  # the wire may still be hot, so these ohms say nothing of this band
+        warmed_late = last and self._departure(last, sample, self.limits.loop_step) > 0
+        if warmed_late or band not in self.firsts:
+            self.firsts[band] = sample
         first, was_drifted = self.firsts[band], self.drifted
         # It warns again only after it has come half way back, or been acknowledged.
         drift = self.limits.loop_drift / (2 if was_drifted else 1)
         self.drifted = self._departure(first, sample, drift) != 0
         return first if self.drifted and not was_drifted else None
-
-    def _recent(self, sample: Sample) -> bool:
-        return self.coolest is not None and 0 <= sample.time_us - self.coolest.time_us < _SOAK_US
-
-    def _still_warming(self, sample: Sample) -> bool:
-        assert self.coolest
-        heated = self._recent(sample) and sample.celsius - self.coolest.celsius > _SAME_K
-        return heated and self._departure(self.coolest, sample, self.limits.loop_step) <= 0
 
     def _margin(self, sample: Sample, share: float) -> float:
         return max(self.limits.loop_step_ohms, share * sample.ohms)
@@ -112,21 +125,29 @@ class LoopHistory:
             return 1
         return -1 if new.ohms < (old.ohms - margin) * min(1, new_low / old_high) else 0
 
-    def dump(self) -> dict[str, Any]:
-        samples = {"baseline": self.baseline, "coolest": self.coolest, "fault": self.fault}
-        return {
-            **{name: sample and list(sample) for name, sample in samples.items()},
-            "firsts": [[band, *sample] for band, sample in self.firsts.items()],
-            "reason": self.reason,
-            "drifted": self.drifted,
-        }
+    def record(self) -> LoopRecord:
+        return LoopRecord(
+            baseline=self.baseline,
+            visited=list(self.visited),
+            fault=self.fault,
+            firsts=[(band, *sample) for band, sample in self.firsts.items()],
+            reason=self.reason,
+            drifted=self.drifted,
+        )
 
     @staticmethod
-    def load(limits: DiagnosticsTable, kept: dict[str, Any]) -> "LoopHistory":
-        baseline, coolest, fault = (
-            Sample(*kept[name]) if kept[name] else None for name in ("baseline", "coolest", "fault")
-        )
-        firsts = {band: Sample(*sample) for band, *sample in kept["firsts"]}
+    def from_record(limits: DiagnosticsTable, record: LoopRecord) -> "LoopHistory":
+        visited = [record.coolest] if record.coolest else record.visited
         return LoopHistory(
-            limits, baseline, coolest, firsts, fault, kept["reason"], kept["drifted"]
+            limits,
+            baseline=Sample(*record.baseline) if record.baseline else None,
+            visited=[Sample(*each) for each in visited],
+            firsts={each[0]: Sample(*each[1:]) for each in record.firsts},
+            fault=Sample(*record.fault) if record.fault else None,
+            reason=record.reason,
+            drifted=record.drifted,
         )
+
+
+def _band(sample: Sample) -> int:
+    return math.floor(sample.celsius / _BAND_K)

@@ -1,33 +1,43 @@
 """One thermocouple's loop: the verdict on each measurement, and the record of it."""
 
 import math
-import threading
 from typing import Any
 
+from daqd.core.records import LOOP_SERIES
 from daqd.core.times import iso
-from daqd.processing.diagnostics.base import Kept, Setting
+from daqd.processing.diagnostics.base import ProbeMemory, ScanContext
 from daqd.processing.diagnostics.loop_history import LoopHistory, Sample
+from daqd.state.keys import LOOP
+from daqd.state.records import LoopStatus, LoopVerdict
 
-LOOP_SERIES = "loop_ohms"
 # What copper across the terminals shows. A sound relay path has under 1 Ω.
 _SHORT_OHMS, _SHORT_VOLTS = 1.5, 20e-6
 _SHORT_HYSTERESIS = 2.0  # so that noise cannot make a short the baseline
 
 
 class Probe:
-    def __init__(self, setting: Setting, index: int) -> None:
-        self._setting, self.index = setting, index
-        channel = setting.scan.channels[index]
+    def __init__(self, context: ScanContext, index: int) -> None:
+        channel = context.scan.channels[index]
         assert channel.input is not None and channel.sensor
-        self.name, self.input, self._hottest_c = channel.name, channel.input, channel.sensor.t_max_c
-        self._kept = Kept(setting, "loop", channel)
-        limits, kept = setting.scan.table.diagnostics, self._kept.recall()
-        self._history = LoopHistory.load(limits, kept) if kept else LoopHistory(limits)
-        self._lock = threading.Lock()
-        self._open = self._mending = False
+        self.index = index
+        self.name = channel.name
+        self.input = channel.input
+        self._context = context
+        self._hottest_c = channel.sensor.t_max_c
+        self._memory = ProbeMemory(context, LOOP, index)
+        self._history = LoopHistory(context.scan.table.diagnostics)
+        self._open = False
+        self._mending = False
         # The reading and the ohms are moments apart, and the tip may have moved in between.
         self.unconfirmed = False
+        # It must be measured before its next reading is released. Only a verdict ends that.
+        self.check_owed = False
         self.latest: Sample | None = None  # in this run of the daemon
+
+    def restore(self) -> None:
+        if record := self._memory.recall():
+            self._history = LoopHistory.from_record(self._history.limits, record)
+            self.check_owed = True
 
     @property
     def has_baseline(self) -> bool:
@@ -38,26 +48,27 @@ class Probe:
         return "its loop is open" if self._open else self._history.reason
 
     def measured(self, sample: Sample, emf_volts: float) -> None:
-        with self._lock:
-            self.latest, self._open = sample, math.isinf(sample.ohms)
-            ohms = None if self._open else sample.ohms
-            self._setting.memory.add_sample(LOOP_SERIES, self.name, sample.time_us, ohms)
+        self.latest = sample
+        self._open = math.isinf(sample.ohms)
+        ohms = None if self._open else sample.ohms
+        self._context.sinks.add_sample(LOOP_SERIES, self.name, sample.time_us, ohms)
+        # Ohms can be judged only beside a temperature, which a lost reference takes away.
+        self.check_owed = math.isnan(sample.celsius)
+        if not self.check_owed:
             second_look, self.unconfirmed = self.unconfirmed, False
-            if math.isfinite(sample.ohms + sample.celsius):
-                if self.has_baseline:
-                    self._judge(sample, second_look)
-                else:
-                    self._judge_first(sample, emf_volts)
-            self._record()
+            if self.has_baseline and not self._open:
+                self._judge(sample, second_look)
+            elif not self._open:
+                self._judge_first(sample, emf_volts)
+        self._record()
 
     def acknowledge(self) -> str | None:
-        with self._lock:
-            old = self._history
-            if not (sample := old.fault or (old.baseline if old.drifted else None)):
-                return None
-            self._history = LoopHistory(old.limits)
-            self._history.accept(sample)
-            self._record()
+        old = self._history
+        if not (sample := old.fault or (old.baseline if old.drifted else None)):
+            return None
+        self._history = LoopHistory(old.limits)
+        self._history.accept(sample)
+        self._record()
         return f"{self.name}'s loop of {sample} is its new baseline"
 
     def _judge_first(self, sample: Sample, emf_volts: float) -> None:
@@ -128,18 +139,23 @@ class Probe:
     def _event(self, change: str, message: str, sample: Sample, **details: Any) -> None:
         baseline = self._history.baseline
         details |= {"ohms": sample.ohms, "baseline_ohms": baseline and baseline.ohms}
-        self._setting.reporter.event("loop", self.name, message, change=change, **details)
+        self._context.reporter.event("loop", self.name, message, change=change, **details)
 
     def _record(self) -> None:
         history, latest = self._history, self.latest
-        self._kept.remember(history.dump())
-        if latest:
-            sound = "drift" if history.drifted else "sound"
-            faulty = "step" if history.baseline else "short"
-            message = {
-                "time": iso(latest.time_us),
-                "ohms": None if self._open else latest.ohms,
-                "baseline_ohms": history.baseline and history.baseline.ohms,
-                "state": "open" if self._open else faulty if history.fault else sound,
-            }
-            self._setting.live.retain(f"loop/{self.name}", message)
+        self._memory.remember(history.record())
+        if latest and (self._open or history.fault or not self.check_owed):
+            status = LoopStatus(
+                time=iso(latest.time_us),
+                ohms=None if self._open else latest.ohms,
+                baseline_ohms=history.baseline.ohms if history.baseline else None,
+                state=self._verdict(),
+            )
+            self._context.sinks.state.set_loop(self.name, status)
+
+    def _verdict(self) -> LoopVerdict:
+        if self._open:
+            return "open"
+        if self._history.fault:
+            return "step" if self._history.baseline else "short"
+        return "drift" if self._history.drifted else "sound"

@@ -1,8 +1,7 @@
 """Uncertainty budgets, by the GUM's law of propagation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import orjson
 
@@ -11,11 +10,12 @@ from daqd.config.model import Channel
 from daqd.config.problems import ConfigError
 from daqd.core.records import Layout
 from daqd.processing.uncertainty.propagation import Uncertainty
+from daqd.state.memory import Memory
 
 
 def stored_uncertainty(
     layout: Layout,
-    state: Mapping[str, Any],
+    memory: Memory,
     config_path: Path,
     channels: Sequence[Channel] | None = None,
 ) -> Uncertainty | None:
@@ -29,4 +29,4 @@ def stored_uncertainty(
         config = build_config(orjson.loads(layout.config), config_path)
     except ConfigError:
         return None
-    return Uncertainty(config, layout, state.get, channels)
+    return Uncertainty(config, layout, memory, channels)

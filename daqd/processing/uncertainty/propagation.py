@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +19,7 @@ from daqd.processing.junction import BLOCK_THERMISTOR
 from daqd.processing.uncertainty import sources
 from daqd.processing.uncertainty.budget import COVERAGE_FACTOR, Budget, Term
 from daqd.processing.uncertainty.sources import Meter, Source
+from daqd.state.memory import Memory
 from daqd.thermometry import sensor
 from daqd.thermometry.units import degrees_per_kelvin
 from daqd_drivers.plan import Quantity
@@ -37,12 +37,12 @@ class Uncertainty:
         self,
         config: Config,
         layout: Layout,
-        recall: Callable[[str], Any],
+        memory: Memory,
         channels: Sequence[Channel] | None = None,
     ) -> None:
-        self.config, self._recall = config, recall
+        self.config, self._memory = config, memory
         self.converter = Converter(channels or config.scans[layout.scan].channels, layout)
-        self.meter = Meter(config, layout.scan, recall)
+        self.meter = Meter(config, layout.scan, memory)
         self._sources: dict[object, Source] = {}
 
     def expanded(self, raw: Raw, flags: Codes) -> NDArray[np.float32]:
@@ -77,7 +77,7 @@ class Uncertainty:
         if not channel or not (curve := channel.sensor) or channel.is_thermocouple:
             return sources.constant(*unknown)
         layout = self.config.scans[channel.scan].layout
-        other = Uncertainty(self.config, layout, self._recall, [channel])
+        other = Uncertainty(self.config, layout, self._memory, [channel])
 
         def terms(t_c: float) -> list[Term]:
             raw = np.zeros((1, len(layout.columns) + len(layout.borrowed)), np.float32)

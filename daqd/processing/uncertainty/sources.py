@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from daqd.config.model import Channel, Config
-from daqd.config.plain_host import PlainHost
 from daqd.processing.junction import BLOCK_THERMISTOR
 from daqd.processing.uncertainty.budget import COVERAGE_FACTOR, Term, rectangular
 from daqd.processing.uncertainty.tabulated import Tabulated
+from daqd.state.memory import Memory
+from daqd.state.succession import seen_identity
 from daqd.thermometry import sensor
 from daqd_drivers.plan import Quantity
 
@@ -29,12 +29,12 @@ class Source:
 class Meter:
     """The instrument of one scan, as its specification describes it."""
 
-    def __init__(self, config: Config, scan: str, recall: Callable[[str], Any]) -> None:
+    def __init__(self, config: Config, scan: str, memory: Memory) -> None:
         self._scan = config.scans[scan]
         instrument = config.instruments[self._scan.table.instrument]
-        self._driver = instrument.new_driver(PlainHost())
-        seen = recall(f"identity/{instrument.name}") or {}
-        modules = instrument.modules or seen.get("modules", {})
+        self._driver = instrument.offline
+        seen = seen_identity(memory, instrument.name)
+        modules = instrument.modules or (seen.modules if seen else {})
         self._modules = {int(slot): model.upper() for slot, model in modules.items()}
         self.columns: list[Source] = []
         shared: dict[int, Source] = {}

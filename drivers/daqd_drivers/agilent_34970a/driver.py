@@ -27,6 +27,7 @@ from daqd_drivers.interface import (
     Limit,
     MeasuresLoops,
     Objection,
+    Output,
     SelfPaced,
     Switches,
     Wired,
@@ -177,4 +178,13 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
         return outputs.objection(output, bit, self._connected.modules if self._connected else None)
 
     def switch(self, output: int, bit: int | None, closed: bool) -> None:
-        outputs.switch(self._session, output, bit, closed)
+        if problem := self.output_objection(output, bit):
+            raise RefusedError(problem)
+        for failure in self.switch_many({(output, bit): closed}).values():
+            raise LinkError(failure)
+
+    def output_misfit(self, output: Output, modules: Mapping[int, str]) -> str | None:
+        return outputs.objection(*output, modules)
+
+    def switch_many(self, closed: Mapping[Output, bool]) -> dict[Output, str]:
+        return outputs.switch(self._session, closed)

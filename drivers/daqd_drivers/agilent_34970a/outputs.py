@@ -11,8 +11,9 @@ from daqd_drivers.agilent_34970a.modules import (
     SLOTS,
     slot_of,
 )
-from daqd_drivers.agilent_34970a.session import Session
-from daqd_drivers.errors import LinkError, RefusedError
+from daqd_drivers.agilent_34970a.session import CommandError, Session
+from daqd_drivers.agilent_34970a.settings import short_lists
+from daqd_drivers.interface import Output
 
 
 def objection(output: int, bit: int | None, modules: Mapping[int, str] | None) -> str | None:
@@ -34,25 +35,66 @@ def objection(output: int, bit: int | None, modules: Mapping[int, str] | None) -
     )
 
 
-def switch(session: Session, output: int, bit: int | None, closed: bool) -> None:
-    if problem := objection(output, bit, session.modules):
-        raise RefusedError(problem)
-    channel = scpi.channel_list([output])
+def switch(session: Session, closed: Mapping[Output, bool]) -> dict[Output, str]:
+    """Each module or port has its own commands, so that a bad one holds back no other."""
+    failures: dict[Output, str] = {}
+    relays: dict[tuple[bool, int], list[int]] = {}  # by level and slot
+    ports: dict[int, dict[int, bool]] = {}
+    for (output, bit), level in closed.items():
+        if problem := objection(output, bit, session.modules):
+            failures[output, bit] = problem
+        elif bit is None:
+            relays.setdefault((level, slot_of(output)), []).append(output)
+        else:
+            ports.setdefault(output, {})[bit] = level
     with session.link.shielded():
         session.recover()
-        if bit is None:
-            query, wanted = f"ROUT:CLOS? {channel}", int(closed)
-            command = f"ROUT:{'CLOS' if closed else 'OPEN'} {channel}"
-        else:
-            query = f"SOUR:DIG:DATA:BYTE? {channel}"
-            wanted = _byte(session, query) & ~(1 << bit) | closed << bit
-            command = f"SOUR:DIG:DATA:BYTE {wanted},{channel}"
+        for (level, _), numbers in sorted(relays.items()):  # break before make
+            for group in short_lists(numbers):
+                failures |= _switch_relays(session, group, level)
+        for port, bits in ports.items():
+            failures |= _write_port(session, port, bits)
+    return failures
+
+
+def _switch_relays(session: Session, relays: list[int], closed: bool) -> dict[Output, str]:
+    channels = scpi.channel_list(relays)
+    command = f"ROUT:{'CLOS' if closed else 'OPEN'} {channels}"
+    reply, refusal = _set_and_read(session, command, f"ROUT:CLOS? {channels}")
+    states = zip(relays, scpi.numbers(reply, len(relays)), strict=True)
+    return _failures(session, [(n, None) for n, state in states if state != closed], refusal)
+
+
+def _write_port(session: Session, port: int, bits: Mapping[int, bool]) -> dict[Output, str]:
+    channel = scpi.channel_list([port])
+    query = f"SOUR:DIG:DATA:BYTE? {channel}"
+    wanted = _byte(session, query)
+    for bit, level in bits.items():
+        wanted = wanted & ~(1 << bit) | level << bit
+    reply, refusal = _set_and_read(session, f"SOUR:DIG:DATA:BYTE {wanted},{channel}", query)
+    wrong = scpi.integer(reply) ^ wanted
+    return _failures(session, [(port, bit) for bit in bits if wrong >> bit & 1], refusal)
+
+
+def _set_and_read(session: Session, command: str, query: str) -> tuple[str, str]:
+    """The answer to the query, and the instrument's complaint if it made one on the way."""
+    try:
         # Should this count as a change of set-up, it must not hide or pass for someone else's.
         before, state, _ = session.ask("STAT:OPER:EVEN?", command, query, "STAT:OPER:EVEN?")
-        session.note_operations(before)
-        if scpi.integer(state) != wanted:
-            said = "; ".join(text for _, text in scpi.read_errors(session.link))
-            raise LinkError(f"output {output} did not switch: {said or 'no reason given'}")
+    except CommandError as error:
+        return session.ask(query)[0], str(error)
+    session.note_operations(before)
+    return state, ""
+
+
+def _failures(session: Session, unmoved: list[Output], refusal: str) -> dict[Output, str]:
+    if not unmoved:
+        return {}
+    said = refusal or "; ".join(text for _, text in scpi.read_errors(session.link))
+    return {
+        output: f"output {output[0]} did not switch: {said or 'no reason given'}"
+        for output in unmoved
+    }
 
 
 def _byte(session: Session, query: str) -> int:

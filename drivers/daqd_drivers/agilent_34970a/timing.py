@@ -118,7 +118,7 @@ class Timing:
             lasts = format_duration(MEMORY_READINGS // readings * plan.period_s)
             notes = [f"the instrument's memory bridges an absence of {lasts}"]
             if layout.thermocouples:
-                notes.append("buffered: EMF is rebuilt from temperatures; no loop resistance")
+                notes.append("buffered: EMF is rebuilt from temperatures")
             notes += [
                 f"warning: buffered, {name} reads `open` above {volts * 1e3:.1f} mV, where the "
                 "firmware's widest table ends"

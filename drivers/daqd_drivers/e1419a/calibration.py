@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from daqd_drivers.e1419a.module import Module
 from daqd_drivers.e1419a.options import Policy
-from daqd_drivers.interface import Host
+from daqd_drivers.interface import LASTING, Host
 from daqd_drivers.options import format_duration
 
 WARM_UP_S = 3600.0
@@ -30,7 +30,7 @@ class CalibrationSchedule:
         self._host = host
         self._since_s = host.memory.setdefault("first connected", host.monotonic())
         self._last_key = f"{procedure.name} began"
-        self._failed_key = f"{procedure.name} failed"
+        self._failed_key = f"{LASTING}{procedure.name} failed"
 
     @property
     def failed(self) -> bool:
@@ -58,7 +58,7 @@ class CalibrationSchedule:
         errors = module.errors()
         host.memory[self._last_key] = host.monotonic()
         if result:
-            host.memory[self._failed_key] = 1.0
+            host.memory[self._failed_key] = host.memory[f"reported/{name} failed"] = 1.0
             cause = errors or f"result {result}"
             outcome = f"failed ({cause}): readings are suspect until one passes"
         else:

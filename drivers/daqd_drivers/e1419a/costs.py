@@ -85,7 +85,6 @@ def _open_check(plan: Plan) -> Iterator[str]:
             f"{filtered_s:g} s if it is filtered ({share(filtered_s)} of readings), else for about "
             f"{DIRECT_RECOVERY_S:g} s ({share(DIRECT_RECOVERY_S)})"
         )
-    yield "this hardware cannot measure loop resistance: a shorted thermocouple is not detected"
 
 
 def _offset_check(plan: Plan) -> Iterator[str]:

@@ -75,6 +75,7 @@ class Scanner:
         check_s = self._detection.rise_s + self._detection.recovery_s
         if self._detection.period_s <= check_s:
             self._report_once(
+                f"open check every {self._detection.period_s}",
                 "quality",
                 f"an open check disturbs these plug-ons for {format_duration(check_s)}, so nearly "
                 'every reading will be suspect: lengthen open_check, or write "always"',
@@ -84,6 +85,13 @@ class Scanner:
         for schedule in self._schedules:
             if schedule.wanted_at_start:
                 schedule.run(self._module)
+            if schedule.failed:
+                self._report_once(
+                    f"{schedule.procedure.name} failed",
+                    "calibration",
+                    f"the last {schedule.procedure.name} failed, so readings are suspect until "
+                    "one passes, or until `daqd ack` is given for this instrument",
+                )
         self._prepare()
         self._begin_run("")
 
@@ -158,19 +166,22 @@ class Scanner:
         # Whether these bits clear by themselves is not known, and a stuck one would hide the next.
         self._stuck = bool(condition & (TOO_FAST | OVERFLOWED))
         if errors and not (run.fault or self._stuck or self._module.overvoltage):
-            self._report_once("fault", f"the E1419A scans, but complained as it began: {errors}")
+            self._report_once(
+                "complaint", "fault", f"the E1419A scans, but complained as it began: {errors}"
+            )
         self._uncalibrated = bool(condition & CALIBRATION_LOST)
         if self._uncalibrated:
             self._report_once(
+                "calibration lost",
                 "calibration",
                 "the E1419A has lost its calibration, so its readings are suspect: "
                 'try calibrate = "start", or have it serviced',
             )
         return run
 
-    def _report_once(self, kind: str, message: str) -> None:
-        if message not in self._host.memory:
-            self._host.memory[message] = 1.0
+    def _report_once(self, what: str, kind: str, message: str) -> None:
+        if (key := f"reported/{what}") not in self._host.memory:
+            self._host.memory[key] = 1.0
             self._host.report(kind, message)
 
     def _due_task(self, run: Run) -> StopTask | None:

@@ -41,6 +41,7 @@ class Options:
     clock_offset_s: float
     block_error_k: float
     path_ohms: float
+    stuck: tuple[int, ...]  # relays that no longer move
     rjun: Rjun
     unsure: Unsure
 
@@ -75,6 +76,7 @@ def read_options(
         clock_offset_s=table.number("clock_offset", 0.0, -1e9, 1e9),
         block_error_k=table.number("block_error", 0.0, -100, 100),
         path_ohms=table.number("path_ohms", 0.0, 0),
+        stuck=table.integers("stuck"),
         rjun=rjun,
         unsure=_read_flags(table.table("unsure"), Unsure),
     )

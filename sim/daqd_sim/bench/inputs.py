@@ -31,6 +31,9 @@ class Input:
     other: int  # for "leads_of" and "same_as"
     loop_ohms: Profile
     loop_tempco: float
+    loop_lag_s: float  # the time constant with which the wire follows its tip
+    flicker_k: float  # the most by which the tip strays from its temperature
+    flicker_period_s: float
     lead_ohms: Profile
     thermal_emf_volts: Profile
     short: Short | None
@@ -86,6 +89,9 @@ def _read_input(table: Table, sensors: Mapping[str, Sensor]) -> Input:
         other=table.integer("leads_of", 0, 1) or table.integer("same_as", 0, 1),
         loop_ohms=read_profile(table, "loop_ohms", 10.0, 0),
         loop_tempco=table.number("loop_tempco", 0.0, 0, 1),
+        loop_lag_s=table.seconds("loop_lag", 0.0),
+        flicker_k=table.number("flicker", 0.0, 0),
+        flicker_period_s=table.seconds("flicker_period", 0.7) or 0.7,
         lead_ohms=read_profile(table, "lead_ohms", 0.0, 0),
         thermal_emf_volts=read_profile(table, "thermal_emf", 0.0),
         short=_read_short(table.table("short"), found) if "short" in table.data else None,

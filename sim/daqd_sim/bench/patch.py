@@ -73,7 +73,7 @@ def _without_replaced(old: object, patch: Mapping[str, Any]) -> dict[str, Any]:
     if given & set(SIGNAL_KEYS):
         gone |= set(SIGNAL_KEYS)
         if "sensor" not in given:
-            gone |= {"temperature", "heater", "reference", "short", "loop_tempco"}
+            gone |= {"temperature", "heater", "reference", "short", "loop_tempco", "flicker"}
     if given & {"temperature", "heater"}:
         gone |= {"temperature", "heater"}
     return {key: value for key, value in old.items() if key in given or key not in gone}

@@ -190,7 +190,7 @@ def test_a_scan_with_no_room_says_so_once():
 
 
 def test_a_zone_test_spoils_nothing_and_lapses(furnace):
-    set_under_test(furnace, "top", furnace.time_us + 25_000_000)
+    set_under_test(furnace.memory, "rack/101", furnace.time_us + 25_000_000)
     assert [put(furnace, 23, 0), put(furnace, 23, 0)] == ["suspect", "suspect"]
     assert put(furnace, 300, 40) == "good"
     assert furnace.said("loop") == []
@@ -204,7 +204,7 @@ def test_a_zone_test_spoils_nothing_and_lapses(furnace):
         ({"every": "450 ms"}, "warning: there is no room"),
         ({"every": "650 ms"}, "warning: with so little room"),
         ({"instrument": VXI}, "cannot measure loop resistance"),
-        ({"scan": "buffered = true"}, "no loop resistance"),
+        ({"scan": "buffered = true"}, "cannot be measured in a buffered scan"),
         ({"scan": 'loop_check = "never"'}, 'will pass as good: loop_check is "never"'),
     ],
 )

@@ -134,7 +134,7 @@ def test_sensors_that_no_majority_bears_out_are_suspect(channels, celsius, expec
 
 def test_a_zone_test_does_not_cast_doubt_on_the_other_leg():
     furnace = Furnace(TRIO, rest='[agreements.a]\nchannels = ["tc101", "tc102"]\nwithin = 2')
-    set_under_test(furnace, "tc101", furnace.time_us + 60_000_000)
+    set_under_test(furnace.memory, "rack/101", furnace.time_us + 60_000_000)
     furnace.celsius[101] = 23.0
     assert suspects(furnace.scan()) == {"tc101"}
 

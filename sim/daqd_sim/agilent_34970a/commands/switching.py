@@ -95,6 +95,8 @@ async def _switch(unit: Mainframe, closed: bool, exclusive: bool, *, channels: C
         if exclusive and slot_of(number) in slots:
             outputs.switch(number, False)
     for number in numbers:
+        if number in unit.options.stuck:
+            continue
         if closed:
             for rival in _rivals(unit, number):
                 outputs.switch(rival, False)

@@ -5,24 +5,33 @@ import time
 
 from daqd.config.model import Config
 from daqd.core.jsontext import dumps
-from daqd.core.records import Memory
-from daqd.live import Latest, Live
 from daqd.mqtt.faults import DeniedTopics
-from daqd.mqtt.home_assistant import discovery
 from daqd.mqtt.session import Session
+from daqd.mqtt.topics import RetainedTopics, topic_name
+from daqd.state.keys import RETAINED
+from daqd.state.memory import Memory
+from daqd.state.present import State
+from daqd.state.records import Latest, Snapshot
 
 _CHANNEL_EVERY_S = 1.0
 _PER_ROUND = 50
 
 
-class Present:
+class RetainedPublisher:
     """Lives as long as one connection, so a broker that has restarted is told everything again."""
 
-    def __init__(self, session: Session, live: Live, memory: Memory, denials: DeniedTopics) -> None:
-        self._session, self._live, self._memory, self._denials = session, live, memory, denials
-        self._key = f"retained/{live.config.site}"  # a copied store must not clear another site
+    def __init__(
+        self, session: Session, state: State, memory: Memory, denials: DeniedTopics
+    ) -> None:
+        self._session = session
+        self._state = state
+        self._memory = memory
+        self._denials = denials
+        self._site = state.config.site
+        self._key = RETAINED.of(self._site)  # a copied store must not clear another site
+        self._topics = RetainedTopics()
         self._config: Config | None = None
-        self._discovery: dict[str, bytes] = {}
+        self.announced: Config | None = None  # the one that the broker's `meta` describes
         self._channels: dict[str, bytes | None] = {}  # None until there is a reading
         self._shown: dict[str, tuple[Latest, float]] = {}
         self._told: dict[str, bytes] = {}
@@ -33,26 +42,27 @@ class Present:
 
     async def publish(self) -> float:
         """Returns the time until something that had to wait is due."""
-        live = self._live
-        if live.config is not self._config:
-            self._adopt(live.config)
-        waits_s = [self._read(latest) for latest in list(live.latest.values())]
-        state = {**live.retained, **self._instruments(), **self._discovery}
-        await self._tidy({*state, *self._channels})
+        now = self._state.snapshot()
+        if now.config is not self._config:
+            self._adopt(now)
+        waits_s = [self._read(latest) for latest in now.latest.values()]
+        payloads = self._topics.payloads(now)
+        await self._tidy({*payloads, *self._channels}, now.starting)
         readings = {topic: payload for topic, payload in self._channels.items() if payload}
         # Readings come first and `status` last, so that nothing stale ever looks current.
         await self._tell(readings, qos_0=True)
-        await self._tell({**state, live.topic("status"): b"online"})
+        await self._tell({**payloads, topic_name(self._site, "status"): b"online"})
+        self.announced = now.config
         return min(waits_s, default=math.inf)
 
-    def _adopt(self, config: Config) -> None:
-        self._config, self._discovery, self._shown = config, discovery(config), {}
-        topics = (self._live.topic(f"channel/{name}") for name in config.channels)
+    def _adopt(self, now: Snapshot) -> None:
+        self._config, self._shown = now.config, {}
+        topics = (topic_name(self._site, f"channel/{name}") for name in now.config.channels)
         self._channels = {topic: self._channels.get(topic) for topic in topics}
-        if self._discovery:  # Home Assistant would take the last run's values for new ones
-            for name, scan in config.scans.items():
-                if name not in self._live.latest:
-                    self._read(Latest.missing(scan.layout, self._live.now_us()))
+        if now.config.mqtt.home_assistant:  # which would take the last run's values for new ones
+            for name, scan in now.config.scans.items():
+                if name not in now.latest:
+                    self._read(Latest.missing(scan.layout, now.time_us))
 
     def _read(self, latest: Latest) -> float:
         shown, shown_s = self._shown.get(latest.layout.scan, (None, -math.inf))
@@ -62,27 +72,19 @@ class Present:
             return wait_s
         self._shown[latest.layout.scan] = latest, time.monotonic()
         for name, reading in latest.readings().items():
-            if (topic := self._live.topic(f"channel/{name}")) in self._channels:
+            if (topic := topic_name(self._site, f"channel/{name}")) in self._channels:
                 self._channels[topic] = dumps(reading)
         return _CHANNEL_EVERY_S if latest.layout.fast else math.inf
 
-    def _instruments(self) -> dict[str, bytes]:
-        live = self._live
-        parts = (f"instrument/{name}" for name in live.config.instruments)
-        return {
-            live.topic(part): b"online" if (h := live.health.get(part)) and h.ok else b"offline"
-            for part in parts
-        }
-
-    async def _tidy(self, wanted: set[str]) -> None:
+    async def _tidy(self, wanted: set[str], starting: bool) -> None:
         """What was retained once and is no longer wanted would haunt the broker for ever."""
         if wanted == self._tidied:
             return
         known = set(self._memory.recall(self._key) or ())
         if not wanted <= known:
             self._memory.remember(self._key, sorted(wanted | known))
-        if self._live.topic("meta") not in wanted:
-            return  # the daemon is starting, and has not yet said what it wants
+        if starting:
+            return  # it has not yet said all that it wants
         self._tidied = wanted
         if unwanted := known - wanted:
             refusals = await self._confirmed(dict.fromkeys(unwanted, b""))

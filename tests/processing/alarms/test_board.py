@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from daqd.core.records import Block, Quality
-from daqd.live import Live
-from daqd.processing.alarms.board import AlarmBoard, safe_outputs
+from daqd.processing.alarms.board import AlarmBoard
+from daqd.state.memory import Memory
+from daqd.state.present import State
 from tests.support.configs import RACK, VXI, config_of, scan_text
 from tests.support.fakes import Record
 
@@ -15,26 +16,28 @@ OPEN = math.nan
 
 
 class Furnace:
-    def __init__(self, alarm, record=None, fast=False):
-        scan = (
-            scan_text(CHANNELS, instrument="vxi", every="1.2 ms")
-            if fast
-            else scan_text(CHANNELS, every="1 s")
-        )
-        self.config = config_of(f'{RACK}{VXI}{scan}[alarms.a]\nchannel = "tc"\n{alarm}')
-        self.layout = self.config.scans["oven"].layout
+    def __init__(self, alarm, record=None, **keys):
         self.record, self.now_s = record or Record(), 0.0
-        self.live = Live(self.config, lambda: round(self.now_s * 1e6))
-        self.board = AlarmBoard(self.record, self.record, self.live, lambda: self.now_s)
+        self.present = State(config_of(RACK + scan_text(CHANNELS)), lambda: round(self.now_s * 1e6))
+        self.board = AlarmBoard(self.record, self.record.memory, self.present, lambda: self.now_s)
+        self.configure(alarm, **keys)
+
+    def configure(self, alarm, fast=False, name="a", channels=CHANNELS):
+        pace = {"instrument": "vxi", "every": "1.2 ms"} if fast else {"every": "1 s"}
+        table = f'[alarms.{name}]\nchannel = "t*"\n{alarm}'
+        self.config = config_of(f"{RACK}{VXI}{scan_text(channels, **pace)}{table}")
+        self.name, self.layout = name, self.config.scans["oven"].layout
+        self.present.adopt(self.config)
         self.board.configure(self.config, set())
 
     @property
     def state(self):
-        return self.live.alarms["a"]
+        return vars(self.present.snapshot().alarms[self.name])
 
     def block(self, first, second=20.0, suspect=False, current=True):
         """Returns whether the alarm is raised afterwards."""
-        values = np.column_stack(np.broadcast_arrays(np.atleast_1d(first), second)).astype(
+        others = [second] * (len(self.layout.channels) - 1)
+        values = np.column_stack(np.broadcast_arrays(np.atleast_1d(first), *others)).astype(
             np.float32
         )
         times_s = self.now_s + (1 + np.arange(len(values))) * self.layout.period_s
@@ -116,9 +119,9 @@ def test_a_delay_runs_on_across_blocks():
 def test_a_latch_holds_until_acknowledged_and_the_cause_has_gone():
     furnace = Furnace("above = 450\nlatch = true")
     assert furnace.run(451, 20, 20) == "XXX"
-    assert "it is clear" in furnace.board.acknowledge("a")
+    assert "it is clear" in furnace.board.acknowledge("a", "tester")
     assert furnace.run(20, 451) == ".X"
-    assert "once its cause has gone" in furnace.board.acknowledge("a")
+    assert "once its cause has gone" in furnace.board.acknowledge("a", "tester")
     assert furnace.run(451, 20) == "X."
 
 
@@ -156,11 +159,11 @@ def test_silence_raises_it_and_a_backlog_does_not_clear_it():
 @pytest.mark.parametrize("invert", [False, True])
 def test_a_relay_follows_its_alarm_and_is_left_alone_until_there_is_a_reading(invert):
     furnace = Furnace(f"above = 450\n{RELAY[:-1]}, invert = {str(invert).lower()} }}")
-    assert furnace.board.outputs("rack") == {}
+    assert furnace.board.tripped("rack") == {}
     for value, raised in ((20, False), (451, True), (20, False), (OPEN, True)):
         furnace.block(value)
-        assert furnace.board.outputs("rack") == {(301, None): raised != invert}
-    assert safe_outputs(furnace.config, "rack") == {(301, None): not invert}
+        assert furnace.board.tripped("rack") == {(301, None): raised}
+    assert furnace.config.safe_outputs("rack") == {(301, None): not invert}
 
 
 def test_a_plateau_must_be_seen_again_after_a_silence():
@@ -174,12 +177,81 @@ def test_a_plateau_must_be_seen_again_after_a_silence():
 def test_a_relay_is_not_taken_off_its_safe_side_while_a_first_delay_runs():
     furnace = Furnace(f'above = 450\ndelay = "1 h"\n{RELAY}')
     furnace.run(900, 900)
-    assert furnace.board.outputs("rack") == {}
+    assert furnace.board.tripped("rack") == {}
     furnace.run(20, 900)
-    assert furnace.board.outputs("rack") == {(301, None): False}
+    assert furnace.board.tripped("rack") == {(301, None): False}
 
 
 def test_a_latch_keeps_its_first_cause_through_a_failure():
     furnace = Furnace("above = 450\nlatch = true")
     furnace.run(460, OPEN, 20)
     assert (furnace.state["cause"], furnace.state["time"][17:19]) == ("above", "01")
+
+
+@pytest.mark.parametrize("first", [OPEN, 101])
+@pytest.mark.parametrize("latch", ["true", "false"])
+def test_a_second_channel_that_crosses_is_news(first, latch):
+    furnace = Furnace(f"above = 100\nlatch = {latch}")
+    furnace.block(first, 70)
+    furnace.board.acknowledge("a", "tester")
+    furnace.block(first, 180)
+    event = furnace.record.events[-1]
+    assert event["message"] == "a raised: tc102 is 180 C, above 100"
+    assert furnace.state["message"].startswith("tc102 is 180 C, above 100; tc101 is ")
+    assert (furnace.state["cause"], furnace.state["acknowledged"]) == ("above", False)
+    furnace.block(first, 181)
+    assert furnace.record.events[-1] is event
+
+
+def test_a_second_channel_that_fails_is_news():
+    furnace = Furnace("above = 100")
+    furnace.block(OPEN, 20)
+    furnace.block(OPEN, OPEN)
+    assert furnace.record.events[-1]["message"] == "a raised: tc102 is open"
+
+
+@pytest.mark.parametrize("alarm", ["above = 10", 'steady = 1\ndelay = "2 s"'])
+def test_a_long_list_says_how_many_more(alarm):
+    furnace = Furnace(alarm, channels='tc = { input = "101:112", sensor = "volts" }')
+    furnace.run(20, 20, 20)
+    assert furnace.state["message"].endswith("and 4 more")
+    assert len(furnace.state["values"]) == 12
+
+
+def test_a_rename_keeps_a_latch_a_hysteresis_and_a_running_delay():
+    renamed = {"name": "b", "channels": CHANNELS.replace("tc", "t")}
+    for alarm, before, after, expected in (
+        ("above = 450\nlatch = true", (451, 20), (20,), "X"),
+        ('above = 450\nhysteresis = 5\ndelay = "1 s"', (451, 451), (448, 500, 444), "XX."),
+        ('above = 450\ndelay = "3 s"', (451, 451), (451, 451), ".X"),
+    ):
+        furnace = Furnace(alarm)
+        furnace.run(*before)
+        furnace.configure(alarm, **renamed)
+        assert furnace.run(*after) == expected
+
+
+def test_a_latch_outlasts_a_rename_and_a_new_limit_at_once():
+    first = Furnace(f"above = 450\nlatch = true\n{RELAY}")
+    first.run(451, 20)
+    second = Furnace(f"above = 500\nlatch = true\n{RELAY}", first.record, name="b")
+    assert second.run(20) == "X"
+    assert second.record.events[-1]["message"] == "a is now called b, and stays raised"
+
+
+@pytest.mark.parametrize(
+    ("stored", "after", "expected"),
+    [
+        ({"cause": "above", "channels": [], "active": False}, (20, 20), "XX"),
+        ({"cause": "above", "channels": ["tc101"], "acknowledged": True}, (448, 444), "X."),
+        ({"cause": "failure", "channels": [], "acknowledged": True}, (448, 444), "X."),
+    ],
+)
+def test_an_alarm_from_an_older_store_goes_on(stored, after, expected):
+    record = Record()
+    status = {"state": "raised", "time": "2026-12-21T11:05:00.000412Z", "message": "as it was"}
+    status |= {"value": 460.0, "values": {"tc101": 460.0}, "active": True, "acknowledged": False}
+    record.memory = Memory({"alarm/a": status | stored})
+    furnace = Furnace("above = 450\nhysteresis = 5\nlatch = true", record)
+    assert (furnace.state["message"], furnace.state["time"]) == ("as it was", status["time"])
+    assert furnace.run(*after) == expected

@@ -1,18 +1,22 @@
-"""The retained `uncertainty/<channel>` topics."""
+"""The uncertainty of a running scan's channels, worked out in a round every ten seconds."""
 
 from daqd.config.model import Config, Scan
-from daqd.core.records import Block, Memory
-from daqd.core.times import iso
-from daqd.live import Live
+from daqd.core.records import Block
 from daqd.processing.uncertainty.propagation import Uncertainty
+from daqd.state.memory import Memory
+from daqd.state.present import State
+from daqd.state.records import UncertaintyStatus
 
 _EVERY_US = 10_000_000
 _CHANNELS_A_BLOCK = 8  # of a fast scan, whose thread has an instrument's memory to empty
 
 
-class UncertaintyTopics:
-    def __init__(self, config: Config, scan: Scan, memory: Memory, live: Live) -> None:
-        self._config, self._scan, self._memory, self._live = config, scan, memory, live
+class UncertaintyRounds:
+    def __init__(self, config: Config, scan: Scan, memory: Memory, state: State) -> None:
+        self._config = config
+        self._scan = scan
+        self._memory = memory
+        self._state = state
         self._uncertainty: Uncertainty | None = None
         self._round_us: int | None = None
         self._waiting: list[int] = []
@@ -25,13 +29,16 @@ class UncertaintyTopics:
         if not self._waiting:
             return
         if self._uncertainty is None:  # the modules are known only now
-            self._uncertainty = Uncertainty(self._config, layout, self._memory.recall)
+            self._uncertainty = Uncertainty(self._config, layout, self._memory)
         count = _CHANNELS_A_BLOCK if layout.fast else len(self._waiting)
         indices, self._waiting = self._waiting[:count], self._waiting[count:]
         budgets = self._uncertainty.budgets(block.raw, block.flags, indices)
+        found = {}
         for index, budget in zip(indices, budgets, strict=True):
             summary = (
                 budget.summary() if budget else {"unit": layout.units[index], "expanded": None}
             )
-            message = {"time": iso(time_us), "value": block.values[-1, index], **summary}
-            self._live.retain(f"uncertainty/{layout.channels[index]}", message)
+            found[layout.channels[index]] = UncertaintyStatus(
+                time_us, block.values[-1, index], summary
+            )
+        self._state.set_uncertainties(found)

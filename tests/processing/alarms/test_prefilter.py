@@ -3,14 +3,14 @@ import random
 import pytest
 
 from daqd.processing.alarms.watch import Watch
-from tests.processing.test_alarms import OPEN, Furnace
+from tests.processing.alarms.test_board import OPEN, Furnace
 
 LEVELS = [OPEN, 9, 10, 12, 15, 30, 45, 47, 50, 50.1, 60]  # on each limit, and between them
 
 
 def count_looks(patch):
     looks, look = [], Watch.look
-    patch.setattr(Watch, "look", lambda watch, block: looks.append(1) or look(watch, block))
+    patch.setattr(Watch, "look", lambda *given: looks.append(1) or look(*given))
     return looks
 
 
@@ -26,7 +26,7 @@ def history(alarm, seed):
         suspect = dice.random() < (0.7 if suspect else 0.05)
         furnace.block(rows, second, suspect, current=dice.random() < 0.9)
         if dice.random() < 0.05:
-            furnace.board.acknowledge("a")
+            furnace.board.acknowledge("a", "tester")
         if dice.random() < 0.02:
             furnace.now_s += 60
             furnace.board.check_silence()
@@ -47,7 +47,7 @@ def test_passing_over_blocks_changes_nothing(alarm, monkeypatch):
     looks = count_looks(monkeypatch)
     sieved = history(alarm, seed=1)
     assert len(looks) < 500
-    monkeypatch.setattr(Watch, "calm", lambda watch, block: None)
+    monkeypatch.setattr(Watch, "quiet_range", lambda watch, block: None)
     assert sieved == history(alarm, seed=1)
 
 

@@ -1,0 +1,57 @@
+"""All that a scan's pipeline is built from. It sees nothing else of the config."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from daqd.config.model import Agreement, Channel, Config, Scan
+from daqd.state.succession import group_of
+from daqd_drivers.plan import Column
+
+
+@dataclass(frozen=True)
+class Lender:
+    """Another scan, whose channel is a reference here."""
+
+    scan: str
+    too_old_s: float
+
+
+@dataclass(frozen=True)
+class ScanSpec:
+    """A pipeline is kept across a reload if its spec is equal, so this holds no mere labels."""
+
+    scan: Scan
+    columns: tuple[Column, ...]
+    origins: tuple[str, ...]  # by channel: what its probe's state is kept under
+    references: frozenset[str]  # its channels on which a thermocouple of any scan rests
+    lenders: Mapping[str, Lender]  # by borrowed channel
+    agreements: frozenset[tuple[str, Agreement]]  # each with the group that it compares
+    stated_limits: frozenset[str]  # the keys of `diagnostics` that the user wrote
+    shortest_period_s: float  # of the scans on its instrument
+
+    @staticmethod
+    def of(config: Config, scan: Scan) -> "ScanSpec":
+        names = set(scan.layout.channels)
+        lending = {name: config.scans[config.channels[name].scan] for name in scan.layout.borrowed}
+        return ScanSpec(
+            scan=replace(
+                scan,
+                table=scan.table.model_copy(update={"channels": {}, "uncertainty": False}),
+                channels=tuple(map(_unlabelled, scan.channels)),
+            ),
+            columns=scan.layout.columns,
+            origins=tuple(config.origins[name] for name in scan.layout.channels),
+            references=config.references & names,
+            lenders={name: Lender(one.name, one.too_old_s) for name, one in lending.items()},
+            agreements=frozenset(
+                (group_of(config, agreement), agreement)
+                for agreement in config.agreements.values()
+                if agreement.channels[0] in names
+            ),
+            stated_limits=frozenset(scan.table.diagnostics.model_fields_set),
+            shortest_period_s=min(s.period_s for s in config.scans_on(scan.table.instrument)),
+        )
+
+
+def _unlabelled(channel: Channel) -> Channel:
+    return replace(channel, table=channel.table.model_copy(update={"description": None, "was": ()}))
