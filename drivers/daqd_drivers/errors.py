@@ -13,6 +13,10 @@ class RefusedError(InstrumentError):
     """The instrument is there, but is not fit for the plan. Only a person can mend that."""
 
 
+class CommandRefusedError(RefusedError):
+    """It does not take a command. The text has the command, its own error, and a remedy."""
+
+
 class OccupiedError(RefusedError):
     """Going on would stop someone's scan or erase their readings."""
 

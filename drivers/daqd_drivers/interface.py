@@ -11,7 +11,7 @@ from typing import ClassVar, Generic, Literal, Protocol, TypeVar
 
 from daqd_drivers.errors import RefusedError
 from daqd_drivers.options import LinkOptions
-from daqd_drivers.plan import Column, Drained, Input, Plan, RawBlock
+from daqd_drivers.plan import Column, Drained, Function, Input, Plan, RawBlock
 
 OptionsT = TypeVar("OptionsT", bound=LinkOptions)
 Output = tuple[int, int | None]  # a relay or a digital port, and the port's bit
@@ -64,6 +64,9 @@ class Estimate:
     closures_per_scan: int  # of the busiest relay; 0 where nothing wears
     relay_life_closures: float = 0.0
     notes: tuple[str, ...] = ()  # what the checks cost, for `daqd check`
+    # The meter's own relays, which every channel shares: cycles in an average scan, and their life.
+    meter_cycles_per_scan: float = 0.0
+    meter_life_cycles: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,12 @@ class Wired:
     volts: float | None
     ohms: float | None
     four_wire: bool = False
+    ac_volts: float | None = None
+    amps: float | None = None
+    ac_amps: float | None = None
+    hertz: float | None = None
+    count: int | None = None
+    digital: int | None = None
 
 
 @dataclass(frozen=True)
@@ -109,6 +118,7 @@ class ImportHints:
 class Instrument(ABC, Generic[OptionsT]):
     Options: ClassVar[type[LinkOptions]]
     models: ClassVar[tuple[str, ...]]  # second fields of *IDN? that this driver serves
+    functions: ClassVar[frozenset[Function]] = frozenset({"volts", "ohms2", "ohms4"})
     import_hints: ClassVar[ImportHints | None] = None
 
     def __init__(self, options: OptionsT, host: Host) -> None:
@@ -119,6 +129,10 @@ class Instrument(ABC, Generic[OptionsT]):
     @abstractmethod
     def objections(self, plans: Sequence[Plan]) -> list[Objection]:
         """Everything that is wrong with these plans. The caller judges periods by `estimate`."""
+
+    def cautions(self, plans: Sequence[Plan]) -> list[Objection]:
+        """What may run, but would not with the likeliest modules. `daqd check` warns of it."""
+        return []
 
     def misfits(self, plans: Sequence[Plan], modules: Mapping[int, str]) -> list[str]:
         """What `configure` would refuse with these modules, so that a reload can refuse first."""

@@ -8,6 +8,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+Function = Literal[
+    "volts", "ohms2", "ohms4", "amps", "ac_amps", "ac_volts", "hertz", "period", "count", "digital"
+]
+
 
 @dataclass(frozen=True)
 class Input:
@@ -15,8 +19,8 @@ class Input:
 
     number: int
     name: str  # the user's name for it, for messages
-    function: Literal["volts", "ohms2", "ohms4"]
-    largest: float | None = None  # the most that the sensor can give, in volts or ohms
+    function: Function  # always one of the driver's `functions`
+    largest: float | None = None  # the most that the sensor can give, in its function's unit
     range: float | None = None  # the user's choice; else the driver picks from `largest`
     nplc: float | None = None
     thermocouple: str | None = None  # the nearest standard letter; such inputs are open-checked
@@ -38,6 +42,7 @@ class Plan:
     offset_check_s: float | None = 0.0  # offset compensation of 4-wire ohms
     buffered: bool = False
     stated: frozenset[str] = frozenset()  # which of open_check and offset_check the user wrote
+    sweeps: int = 2  # with 1, thermocouples are read in the sweep that checks them
 
 
 class Quantity(StrEnum):
@@ -46,6 +51,13 @@ class Quantity(StrEnum):
     BLOCK_CELSIUS = "block_c"
     BLOCK_OHMS = "block_ohms"  # the terminal block's 5 kΩ thermistor
     THERMOCOUPLE_CELSIUS = "thermocouple_c"  # by the instrument's firmware; the host rebuilds EMF
+    AMPS = "amps"
+    AC_AMPS = "ac_amps"
+    AC_VOLTS = "ac_volts"
+    HERTZ = "hertz"  # 0 where there is no signal
+    PERIOD = "period"  # in seconds; 0 where there is no signal
+    COUNT = "count"  # the counter as it stands. Reading never zeroes it, and the host adds it up
+    DIGITAL = "digital"  # a whole port, or a single line
 
 
 @dataclass(frozen=True)
@@ -57,6 +69,7 @@ class Column:
     block: int | None = None  # index of the column that has these terminals' temperature
     thermocouple: str | None = None  # the type that the firmware was told, where it was told one
     junction_c: float | None = None  # its fixed junction; None for the internal one
+    bits: int | None = None  # of a counter, which wraps after 2**bits - 1, or of a digital port
 
 
 class Flag(IntFlag):
@@ -64,11 +77,17 @@ class Flag(IntFlag):
     OVERLOAD = 2
     MISSING = 4
     DISTURBED = 8  # a value, but taken while a check was upsetting it or could not yet vouch for it
+    # 16 is the host's own. These two are for a counter, where the driver knows:
+    ZEROED = 32  # since its last reading, as by a power cut or a reset
+    WRAPPED = 64  # at least once since its last reading
 
 
 @dataclass(frozen=True)
 class RawBlock:
-    """Scans × columns. A value is NaN wherever OPEN, OVERLOAD or MISSING is set."""
+    """Scans × columns. A value is NaN wherever OPEN, OVERLOAD or MISSING is set.
+
+    Values that hold a count above 2**24 are float64.
+    """
 
     values: NDArray[np.float32] | NDArray[np.float64]
     flags: NDArray[np.uint8]
