@@ -18,6 +18,7 @@ COUNTDOWN_KEYS = ("fault_after", "after_sweeps")
 _LINKS = ("up", "down", "mute", "garbled", "unplugged")
 _BAUDS = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
 _BITS_PER_CHARACTER = 10
+_HEADER = re.compile(r"(\*[A-Z]+|[\[:]*[A-Z][\w:\[\]]*)\??", re.IGNORECASE | re.ASCII)
 
 
 def read_bench(document: Mapping[str, Any]) -> Bench:
@@ -99,9 +100,19 @@ def _read_setup(name: str, table: Table, sensors: Mapping[str, Sensor]) -> Setup
         link=table.choice("link", _LINKS, "up"),
         garble=table.choice("garble", ("any", "syntax"), "any"),
         reply_delay_s=table.seconds("reply_delay", 0.0),
+        refuses=_read_headers(table, "refuses"),
     )
     table.finish()
     return setup
+
+
+def _read_headers(table: Table, key: str) -> tuple[str, ...]:
+    value = table.get(key)
+    headers = [] if value is None else value if isinstance(value, list) else [value]
+    if all(isinstance(header, str) and _HEADER.fullmatch(header) for header in headers):
+        return tuple(headers)
+    table.refuse(key, 'a list of headers with no parameters, such as ["TEMP:RJUN?", "*TST?"]')
+    return ()
 
 
 def _read_slots(table: Table, model: type[Device], inputs: Mapping[int, Input]) -> dict[int, str]:

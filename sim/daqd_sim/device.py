@@ -128,7 +128,7 @@ class Device(ABC):
                 self.catch_up()
                 reply: Reply = None
                 try:
-                    reply = await self.commands.run(command)
+                    reply = await self.commands.run(command, self.rig.setup.refuses)
                 except ScpiError as error:
                     if error.ends_message:
                         raise

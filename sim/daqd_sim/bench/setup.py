@@ -35,6 +35,7 @@ class Setup:
     link: str
     garble: str
     reply_delay_s: float
+    refuses: tuple[str, ...]  # headers that this unit does not know
 
 
 @dataclass(frozen=True)

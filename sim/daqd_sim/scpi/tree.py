@@ -56,8 +56,11 @@ class CommandTree:
                     node = child
                 node.entries[pattern.endswith("?")] = entry
 
-    async def run(self, command: Command) -> Reply:
-        entry = self._find(command)
+    async def run(self, command: Command, refused: Sequence[str] = ()) -> Reply:
+        """A header in `refused` is unknown, by that spelling and by every other."""
+        entry = self._find(command.nodes, command.query)
+        if entry is None or any(self._names(header, entry) for header in refused):
+            raise ScpiError(-113)
         params = list(command.params)
         named = {}
         if "channels" in entry.signature.parameters and params and params[-1].is_channel_list:
@@ -66,14 +69,17 @@ class CommandTree:
         reply = entry.handler(*params, **named)
         return await reply if inspect.isawaitable(reply) else reply
 
-    def _find(self, command: Command) -> _Entry:
-        try:
-            node = self._root
-            for name in command.nodes:
-                node = node.children[name]
-            return node.entries[command.query]
-        except KeyError:
-            raise ScpiError(-113) from None
+    def _find(self, names: Sequence[str], query: bool) -> _Entry | None:
+        node = self._root
+        for name in names:
+            if name not in node.children:
+                return None
+            node = node.children[name]
+        return node.entries.get(query)
+
+    def _names(self, header: str, entry: _Entry) -> bool:
+        query = header.endswith("?")
+        return any(self._find(names, query) is entry for names in _spellings(header.upper()))
 
 
 def check_arguments(
