@@ -47,21 +47,31 @@ def _in_transaction(store, begin):
         yield
 
 
-def catalogue(simulator, units, site, broker, reload):
+def catalogue(simulator, units, site, broker, reload, furnace):
     """By target, of which each has one fault at a time: its faults by name."""
 
     def send(number):
         return lambda: site.process.send_signal(number)
 
     def restart(number):
-        return lambda: _between(lambda: site.stop(number), site.start)
+        def stop():
+            status = site.stop(number)
+            if number == signal.SIGTERM:
+                furnace.check_stop(status, site.log)
+
+        return lambda: _between(stop, site.start)
 
     targets = {
         "daemon": {
             "kill -9": restart(signal.SIGKILL),
             "clean stop": restart(signal.SIGTERM),
             "daemon frozen": lambda: _between(send(signal.SIGSTOP), send(signal.SIGCONT)),
-            "reload": lambda: _between(reload),
+        },
+        "config": {"config edited": lambda: _between(reload)},
+        "probe": furnace.probe_faults(),
+        "furnace": {
+            name: partial(_patched, simulator, "furnace", *patches)
+            for name, patches in _LINK.items()
         },
         "broker": {
             "broker restarted": lambda: _between(broker.stop, broker.start),
@@ -72,6 +82,9 @@ def catalogue(simulator, units, site, broker, reload):
             "long reader": partial(_in_transaction, site.store, "BEGIN"),
         },
     }
+    for target in ("daemon", "furnace"):
+        faults = targets[target].items()
+        targets[target] = {name: partial(furnace.disturbed_by, fault) for name, fault in faults}
     for unit in units:
         own = _E1419A if unit.model == "e1419a" else _SERIAL if unit.transport == "serial" else {}
         targets[unit.name] = {

@@ -25,7 +25,7 @@ class Arrivals:
         del self._received[: len(messages)]
         for message in messages:
             _, _, kind, *scan = message.topic.split("/")
-            if kind in ("scan", "block"):
+            if kind in ("scan", "block") and not scan[0].startswith("oven"):  # its columns change
                 body = json.loads(message.payload)
                 columns = np.array(list(body["values"].values())[:2], np.float32)
                 for seq, row in enumerate(columns.T.reshape(-1, 2).tolist(), body["seq"]):
