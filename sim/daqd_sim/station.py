@@ -107,6 +107,7 @@ class Station:
             self._flush()
             self.device.power_off()
         self.rig.setup, self.rig.noise, self.rig.clock.speed = new, bench.noise, bench.speed
+        self.rig.wiring.follow_bench()
         if swapped:
             self.device = model(self.rig)
         if new.power and (cycled or not old.power):

@@ -106,13 +106,16 @@ def fit(
 ) -> dict[int, str]:
     """For each slot in use, the first module that has what is asked of it, or else comes near."""
     slots = {}
+    multifunction = next(name for name, card in known.items() if card.kind == "multifunction")
     for slot in SLOTS:
         wired = {n - slot: each for n, each in inputs.items() if slot_of(n) == slot}
-        if wired:
+        if any(each.is_digital or each.is_counted for each in wired.values()):
+            slots[slot] = multifunction
+        elif wired:
             names = [name for name, card in known.items() if card.kind == "multiplexer"]
             slots[slot] = max(names, key=lambda name: _suitability(known[name], wired))
         elif slot in map(slot_of, ports):
-            slots[slot] = next(name for name, c in known.items() if c.kind == "multifunction")
+            slots[slot] = multifunction
         elif relays := {n - slot for n in outputs if slot_of(n) == slot}:
             names = [name for name, card in known.items() if card.kind == "switch"]
             slots[slot] = max(names, key=lambda name: relays <= set(known[name].channels))
@@ -121,6 +124,8 @@ def fit(
 
 def _suitability(card: Card, wired: Mapping[int, Input]) -> tuple[bool, bool]:
     measurable = set(card.channels) - set(card.current_channels)
-    present = all(n in (card.current_channels if i.amps else measurable) for n, i in wired.items())
+    present = all(
+        n in (card.current_channels if i.is_current else measurable) for n, i in wired.items()
+    )
     sources = [n for n, each in wired.items() if each.wires == 4]
     return present, all(n <= card.pair_step and n + card.pair_step not in wired for n in sources)

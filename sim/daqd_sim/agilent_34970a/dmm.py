@@ -71,10 +71,12 @@ class Dmm:
             return self._volts(terminals, channel)
         if channel.function in _OHMS_PROBES:
             return self._ohms(terminals, channel)
-        wired = self._rig.setup.inputs.get(number)
-        if wired is None or terminals.open or wired.shorted:
+        if channel.function == "CURR":
+            return self._ranged(channel, lambda _: float(self._rig.wiring.amps(number, time_s)), 0)
+        wired = self._rig.wiring.connected(number)
+        if wired is None:
             return 0.0
-        profile = {"CURR": wired.amps, "CURR:AC": 0.0, "VOLT:AC": wired.ac_volts}
+        profile = {"CURR:AC": wired.ac_amps, "VOLT:AC": wired.ac_volts}
         value = float(self._rig.wiring.value(profile.get(channel.function, wired.hertz), time_s))
         if channel.function in profile:
             return self._ranged(channel, lambda _: value, 0.0)

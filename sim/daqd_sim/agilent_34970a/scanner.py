@@ -118,11 +118,10 @@ class Scanner:
 
     def read_digital(self, number: int) -> int:
         unit = self._unit
-        wired = unit.rig.setup.inputs.get(number)
         if unit.cage.is_port(number):
             unit.outputs.write(number, None)
-            return wired.byte if wired else 255
-        count = wired.count if wired else 0
+            return int(unit.rig.wiring.byte(number, now_s()))
+        count = int(unit.rig.wiring.pulses(number, now_s()))
         since_zero = max(count - self.totalizer_zero.get(number, 0), 0)
         if unit.channel(number).reset_on_read:
             self.totalizer_zero[number] = count

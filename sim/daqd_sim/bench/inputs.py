@@ -10,7 +10,7 @@ from daqd_sim.bench.profiles import Profile, bounds, read_profile
 from daqd_sim.bench.table import Table
 
 ABSOLUTE_ZERO_C = -273.15
-_METER_KEYS = ("amps", "ac_volts", "hertz", "byte", "count")
+_METER_KEYS = frozenset({"amps", "ac_amps", "ac_volts", "hertz", "byte", "count", "count_hertz"})
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,31 @@ class Input:
     amplifier_gain: float | None  # these two only guide slots = "auto"
     filter_hz: float | None
     amps: Profile
+    ac_amps: Profile  # RMS, as is ac_volts
     ac_volts: Profile
     hertz: Profile
-    byte: int
-    count: int
+    byte: Profile  # these three are read through Wiring.byte and Wiring.pulses
+    count: Profile
+    count_hertz: float
+    stated: frozenset[str]  # the keys that the bench gives, as against defaults
+
+    @property
+    def is_current(self) -> bool:
+        """Whether it belongs on a current channel."""
+        return self.is_current_loop or bool(self.stated & {"amps", "ac_amps"})
+
+    @property
+    def is_current_loop(self) -> bool:
+        """Whether it is a transmitter with no shunt."""
+        return self.sensor is not None and self.sensor.signal_unit == "A"
+
+    @property
+    def is_digital(self) -> bool:
+        return "byte" in self.stated
+
+    @property
+    def is_counted(self) -> bool:
+        return bool(self.stated & {"count", "count_hertz"})
 
 
 def read_inputs(table: Table, sensors: Mapping[str, Sensor]) -> dict[int, Input]:
@@ -64,7 +85,7 @@ def _read_input(table: Table, sensors: Mapping[str, Sensor]) -> Input:
     if len(kinds) > 1:
         table.problem("", f"{' and '.join(kinds)} exclude each other")
     kind = kinds[0] if kinds else "nothing"
-    if not kinds and table.data.keys() & set(_METER_KEYS):
+    if not kinds and table.data.keys() & _METER_KEYS:
         kind = "volts"
     name = table.text("sensor", "")
     if name.lower() == "block":
@@ -104,11 +125,23 @@ def _read_input(table: Table, sensors: Mapping[str, Sensor]) -> Input:
         amps=read_profile(table, "amps", 0.0),
         ac_volts=read_profile(table, "ac_volts", 0.0, 0),
         hertz=read_profile(table, "hertz", 0.0, 0),
-        byte=table.integer("byte", 255, 0, 255),
-        count=table.integer("count", 0),
+        ac_amps=read_profile(table, "ac_amps", 0.0, 0),
+        byte=_whole(table, "byte", 255, 255),
+        count=_whole(table, "count", 0, math.inf),
+        count_hertz=table.number("count_hertz", 0.0, 0, 1e9),
+        stated=frozenset(table.data),
     )
     table.finish()
     return wired
+
+
+def _whole(table: Table, key: str, default: int, high: float) -> Profile:
+    if not isinstance(table.get(key), dict):
+        return table.integer(key, default, 0, high)
+    profile = read_profile(table, key, default, 0)
+    if bounds(profile)[1] > high:
+        table.problem(key, f"must stay at {high:g} or less")
+    return profile
 
 
 def _find_sensor(table: Table, name: str, sensors: Mapping[str, Sensor]) -> Sensor | None:

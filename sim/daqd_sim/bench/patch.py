@@ -9,6 +9,7 @@ from daqd_sim.bench.table import BenchError
 _PROFILE_KEYS = frozenset(
     {"temperature", "reference", "heater", "volts", "ohms", "loop_ohms", "lead_ohms"}
     | {"thermal_emf", "amps", "hertz", "ac_volts", "block", "block_gradient"}
+    | {"ac_amps", "byte", "count"}
 )
 SIGNAL_KEYS = ("sensor", "volts", "ohms", "leads_of", "same_as")
 _RANGE = re.compile(r"\s*([0-9]{1,4})\s*(?:[:-]\s*([0-9]{1,4})\s*)?")

@@ -6,6 +6,7 @@ from functools import partial
 from daqd_sim.agilent_34970a import errors
 from daqd_sim.agilent_34970a.cards import PORTS, SLOTS, slot_of
 from daqd_sim.agilent_34970a.mainframe import Mainframe
+from daqd_sim.clock import now_s
 from daqd_sim.scpi import ChannelList, Param, ScpiError, boolean, integer, real
 from daqd_sim.scpi.tree import Handler
 
@@ -152,5 +153,4 @@ def _write_dacs(unit: Mainframe, value: Param, *, channels: ChannelList) -> None
 
 def _clear_totalizers(unit: Mainframe, *, channels: ChannelList) -> None:
     for number in _select(unit, channels, unit.cage.is_totalizer):
-        wired = unit.rig.setup.inputs.get(number)
-        unit.scanner.totalizer_zero[number] = wired.count if wired else 0
+        unit.scanner.totalizer_zero[number] = int(unit.rig.wiring.pulses(number, now_s()))
