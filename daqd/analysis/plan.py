@@ -1,18 +1,21 @@
 """The plan of a config, as `daqd check` prints it."""
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
-from daqd.config.model import Channel, Config, Scan
+from daqd.config.model import Channel, Config, InstrumentConfig, Scan
 from daqd.config.secrets import mqtt_login
 from daqd.config.values import format_size
+from daqd.config.wear import format_years, meter_life_years, module_life_years, shorter_life_years
 from daqd.core.errors import UsageError
 from daqd.processing.diagnostics.loops import LATE_SHARE, LOOP_TIME_MARGIN
 from daqd.store.space import nominal_bytes_per_s
 from daqd_drivers.interface import HostPaced, MeasuresLoops
 from daqd_drivers.options import format_duration
 
-_YEAR_S = 365.25 * 86400
 _SHORT_LIFE_YEARS = 5
+_CROWDED_SHARE = 0.8  # of an instrument's time: beyond it, a second look costs a slot
 
 
 def describe_plan(config: Config) -> Iterator[str]:
@@ -29,11 +32,18 @@ def describe_plan(config: Config) -> Iterator[str]:
     for name, instrument in config.instruments.items():
         scans = config.scans_on(name)
         yield f"\ninstrument {name}: {instrument.driver_name} at {instrument.options.resource}"
+        meter_years = meter_life_years((scan.estimate, scan.period_s) for scan in scans)
+        clashing = _clashing(scans) if issubclass(instrument.driver, HostPaced) else []
+        busy_share = sum(scan.estimate.scan_s / scan.period_s for scan in scans)
+        crowded = bool(clashing) or busy_share > _CROWDED_SHARE
         for scan in scans:
             yield from _describe_scan(scan)
+            yield from _describe_wear(scan, meter_years, shared=len(scans) > 1)
+            yield from (f"    {note}" for note in scan.estimate.notes)
+            yield from _suggest_one_sweep(instrument, scan, meter_years, crowded)
             yield from (f"    {line}" for line in _describe_loops(config, scan))
-        if issubclass(instrument.driver, HostPaced):
-            yield from _clashes(scans)
+        for scan in clashing:
+            yield f"  warning: {scan.name} will miss slots whenever the other scans run"
     if config.alarms:
         yield f"\nalarms: {', '.join(config.alarms)}"
     yield from (f"warning: {warning}" for warning in _warnings(config))
@@ -53,15 +63,48 @@ def _describe_scan(scan: Scan) -> Iterator[str]:
     width = max(map(len, groups))
     for group, channels in groups.items():
         yield f"    {group:<{width}}  {_describe_channels(channels)}"
-    if estimate.closures_per_scan:
-        closures_per_year = estimate.closures_per_scan * _YEAR_S / scan.period_s
-        years = estimate.relay_life_closures / closures_per_year
-        advice = "; a longer period spares them" if years < _SHORT_LIFE_YEARS else ""
+
+
+def _describe_wear(scan: Scan, meter_years: float, shared: bool) -> Iterator[str]:
+    """`meter_years` counts every scan on the instrument. The advice goes with the shorter life."""
+    estimate = scan.estimate
+    module_years = module_life_years(estimate, scan.period_s)
+    if not estimate.meter_cycles_per_scan:
+        meter_years = math.inf  # if it wears, that is not this scan's doing
+    shorter_years = min(module_years, meter_years)
+    advice = "; a longer period spares them" * (shorter_years < _SHORT_LIFE_YEARS)
+    if math.isfinite(module_years):
         yield (
-            f"    The relays will last about {years:,.{1 if years < 10 else 0}f} years, "
-            f"at {estimate.closures_per_scan} closures a scan{advice}."
+            f"    The modules' relays will last about {format_years(module_years)}, at "
+            f"{estimate.closures_per_scan} closures a scan{advice * (module_years <= meter_years)}."
         )
-    yield from (f"    {note}" for note in estimate.notes)
+    if math.isfinite(meter_years):
+        others = " and those of the other scans" * shared
+        yield (
+            f"    The meter's own relays will last about {format_years(meter_years)}, at "
+            f"{estimate.meter_cycles_per_scan:.3g} cycles a scan{others}"
+            f"{advice * (meter_years < module_years)}."
+        )
+
+
+def _suggest_one_sweep(
+    instrument: InstrumentConfig, scan: Scan, meter_years: float, crowded: bool
+) -> Iterator[str]:
+    """Only where relays or slots are short, and the driver reckons that it would help."""
+    plan, now = replace(scan.plan, sweeps=1), scan.estimate
+    module_years = module_life_years(now, scan.period_s)
+    wearing = min(module_years, meter_years) < _SHORT_LIFE_YEARS
+    if plan == scan.plan or not (wearing or crowded) or instrument.offline.objections([plan]):
+        return
+    then = instrument.offline.estimate(plan)
+    gains = []
+    if crowded and then.scan_s < now.scan_s:
+        gains.append(f"a scan would take {format_duration(float(f'{then.scan_s:.3g}'))}")
+    if wearing and shorter_life_years(then, scan.period_s) > shorter_life_years(now, scan.period_s):
+        times = shorter_life_years(then, scan.period_s) / shorter_life_years(now, scan.period_s)
+        gains.append(f"the relays would last {times:.2g} times as long")
+    if gains:
+        yield f"    With sweeps = 1, {' and '.join(gains)}; the EMF is then rebuilt, not measured."
 
 
 def _describe_loops(config: Config, scan: Scan) -> Iterator[str]:
@@ -102,11 +145,28 @@ def _describe_channels(channels: Sequence[Channel]) -> str:
     return ", ".join(parts)
 
 
-def _clashes(scans: Sequence[Scan]) -> Iterator[str]:
-    for scan in scans:
-        others_s = sum(other.estimate.scan_s for other in scans if other is not scan)
-        if others_s and others_s + scan.estimate.scan_s > 1.9 * scan.period_s:
-            yield f"  warning: {scan.name} will miss slots whenever the other scans run"
+def _clashing(scans: Sequence[Scan]) -> list[Scan]:
+    """Those that miss slots while they wait for the others."""
+    turn_s = sum(scan.estimate.scan_s for scan in scans)
+    return [scan for scan in scans if len(scans) > 1 and turn_s > 1.9 * scan.period_s]
+
+
+def _cautions(config: Config) -> Iterator[str]:
+    for name, instrument in config.instruments.items():
+        scans = config.scans_on(name)
+        keys = {
+            number: channel.key
+            for scan in scans
+            for channel in scan.channels
+            for number in (channel.input, channel.table.lead_input)
+            if number is not None
+        }
+        for caution in instrument.offline.cautions([scan.plan for scan in scans]):
+            if caution.input in keys:
+                place = keys[caution.input]
+            else:
+                place = f"scans.{caution.plan}" if caution.plan else f"instruments.{name}"
+            yield f"{place}{f'.{caution.key}' if caution.key else ''}: {caution.message}"
 
 
 def _unseen_breaks(config: Config) -> Iterator[str]:
@@ -125,6 +185,7 @@ def _warnings(config: Config) -> Iterator[str]:
     for name, sensor in {c.table.sensor: c.sensor for c in config.channels.values()}.items():
         yield from (f"sensor {name}: {warning}" for warning in (sensor.warnings if sensor else ()))
     yield from _unseen_breaks(config)
+    yield from _cautions(config)
     try:
         mqtt_login(config.mqtt)
     except UsageError as error:  # the service may be allowed to read what this user is not

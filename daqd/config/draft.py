@@ -1,6 +1,7 @@
 """Writing a commented config that is certain to pass `daqd check`."""
 
 import json
+import math
 import re
 import tomllib
 import unicodedata
@@ -12,13 +13,14 @@ from typing import Any
 from daqd.config.load import build_config
 from daqd.config.model import Config
 from daqd.config.problems import ConfigError
+from daqd.config.wear import format_years, meter_life_years, module_life_years, shorter_life_years
 from daqd.core.wording import printable
 from daqd_drivers.interface import Estimate
 from daqd_drivers.options import format_duration
 
 SCAN = "main"
 _PERIODS_S = (1, 2, 5, 10, 20, 30, 60, 120, 300, 600, 1800, 3600)
-_RELAY_LIFE_S = 10 * 365.25 * 86400
+_RELAY_LIFE_YEARS = 10
 _RESERVED = ("time", "seq", "block")
 _LONGEST_STEM = 52  # leaves room for an input and a counter
 
@@ -97,8 +99,8 @@ def settle(draft: Draft, path: Path) -> Config:
         if wanted_s:
             now, before = format_duration(draft.period_s), format_duration(wanted_s)
             draft.period_note = f"CHECK: {now}, not the file's {before}, as {draft.period_note}"
-        elif estimate.closures_per_scan:
-            draft.period_note += "; at this rate the relays last over ten years"
+        elif lives := _lives(estimate, draft.period_s):
+            draft.period_note += f"; at this rate {lives}"
     return build_config(tomllib.loads(draft.text()), path)
 
 
@@ -129,10 +131,23 @@ def _without_misfits(draft: Draft, path: Path) -> Config:
 
 def _easy_period_s(estimate: Estimate, spare_relays: bool) -> float:
     least_s = 2 * estimate.scan_s  # leaves time for loop checks and second looks
-    if spare_relays and estimate.closures_per_scan:
-        scans = estimate.relay_life_closures / estimate.closures_per_scan
-        least_s = max(least_s, _RELAY_LIFE_S / scans)
-    return next((period for period in _PERIODS_S if period >= least_s), _PERIODS_S[-1])
+    for period_s in _PERIODS_S:
+        lasting = shorter_life_years(estimate, period_s) >= _RELAY_LIFE_YEARS
+        if period_s >= least_s and (lasting or not spare_relays):
+            return period_s
+    return _PERIODS_S[-1]
+
+
+def _lives(estimate: Estimate, period_s: float) -> str:
+    years = {
+        "the modules' relays": module_life_years(estimate, period_s),
+        "the meter's relays": meter_life_years([(estimate, period_s)]),
+    }
+    return ", and ".join(
+        f"{relays} last about {format_years(life)}"
+        for relays, life in years.items()
+        if math.isfinite(life)
+    )
 
 
 def valid_name(text: str) -> str:
