@@ -16,7 +16,7 @@ from daqd.config.validation import Checker
 from daqd.core.errors import DaqdError, UsageError
 from daqd.core.wording import printable
 from daqd.probing.guesses import guess_from_volts, guess_with_ohms
-from daqd_drivers.errors import InstrumentError, LinkError, OccupiedError
+from daqd_drivers.errors import CommandRefusedError, InstrumentError, LinkError, OccupiedError
 from daqd_drivers.interface import Identity, MeasuresLoops
 from daqd_drivers.link import link_objections
 from daqd_drivers.link.discovery import Found, find_instrument
@@ -29,6 +29,15 @@ _PAGE = "http://127.0.0.1:8290/"
 _EXAMPLE = 'top = { input = 101, sensor = "K" }'
 # Modules that switch, source or count, and so have no first input to read.
 _NO_INPUTS = re.compile(r"(349|DAQM9)0[3-79]A|E1505A|E153\dA")
+
+
+class _TellingHost(PlainHost):
+    def __init__(self, say: Callable[[str], None]) -> None:
+        super().__init__()
+        self._say = say
+
+    def report(self, kind: str, message: str) -> None:
+        self._say(message)
 
 
 def probe(
@@ -44,6 +53,8 @@ def probe(
         advice = ""
         if isinstance(error, OccupiedError):
             advice = ". Nothing was changed. To go ahead all the same, pass --force"
+        elif isinstance(error, CommandRefusedError):
+            advice = ". `daqd run` may not need that command: a config can be written by hand"
         raise DaqdError(printable(f"{error}{advice}")) from None
     try:
         settle(draft, _PATH)
@@ -103,7 +114,7 @@ def _driver_for(model: str, reply: str) -> str:
 
 
 def _survey(keys: dict[str, Any], force: bool, say: Callable[[str], None]) -> Draft:
-    options, host = _link_options(keys), PlainHost()
+    options, host = _link_options(keys), _TellingHost(say)
     say(f"Asking {options.resource} what it is…")
     found = _find(options, host, say)
     keys |= {key: value for key in ("baud", "address") if (value := getattr(found, key))}
