@@ -3,34 +3,29 @@ from typing import Annotated
 
 import typer
 
-from daqd.cli.options import ConfigPath
+from daqd.cli.options import ConfigPath, output_path
 
 
 def command(
     bench: Annotated[Path | None, typer.Argument(metavar="[BENCH]", help="After --sim.")] = None,
     config: ConfigPath = None,
     sim: Annotated[bool, typer.Option("--sim", help="Try it on the simulator.")] = False,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            parser=output_path,
+            help="Also write the report here, with the traffic and no secrets.",
+        ),
+    ] = None,
 ) -> None:
     """Try daqd's assumptions on the connected instruments, and print a report to send us.
 
     Stop the daemon first. No output is switched, no calibration stored and no reading erased.
-    Exits 1 if an assumption fails. Example: daqd selftest -c furnace.toml > report.txt
+    Exits 1 if an assumption fails. Example: daqd selftest -c furnace.toml -o report.txt
     """
-    import contextlib
+    from daqd.service.selftest import selftest
 
-    from daqd.config.load import load_config
-    from daqd.core.errors import DaqdError
-    from daqd.probing.selftest import print_report
-    from daqd.service.control import NotRunningError, ask
-    from daqd.service.simulation import pointed_at, simulator
-
-    loaded = load_config(config, sim)
-    with contextlib.ExitStack() as stack:
-        if sim:
-            loaded = pointed_at(loaded, stack.enter_context(simulator(loaded, bench)))
-        else:
-            with contextlib.suppress(NotRunningError):
-                pid = ask(loaded.store.path, "status")["pid"]
-                raise DaqdError(f"daqd (process {pid}) is using these instruments: stop it first")
-        passed = print_report(loaded)
-    raise typer.Exit(0 if passed else 1)
+    raise typer.Exit(0 if selftest(config, sim, bench, output) else 1)
