@@ -2,7 +2,7 @@
 
 from daqd_drivers.link.discovery import Found, find_instrument, serial_ports
 from daqd_drivers.link.link import Link, open_link
-from daqd_drivers.link.lock import PortTakenError
+from daqd_drivers.link.port import PortTakenError
 from daqd_drivers.link.route import link_objections, wire_time_s
 
 __all__ = [

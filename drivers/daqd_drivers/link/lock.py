@@ -4,14 +4,13 @@ import errno
 import fcntl
 import grp
 import os
-from contextlib import suppress
+import termios
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from daqd_drivers.errors import LinkError
-
-
-class PortTakenError(LinkError):
-    """Another program, or another instrument of this one, has the port."""
+from daqd_drivers.link.port import PortTakenError
 
 
 def lock_port(device: str) -> int:
@@ -34,6 +33,28 @@ def lock_port(device: str) -> int:
         os.close(descriptor)
         raise
     return descriptor
+
+
+@contextmanager
+def exclusive(descriptor: int) -> Iterator[None]:
+    """Has the kernel refuse to open the port again, which keeps out programs that take no lock.
+
+    Root is exempt. A pseudo-terminal is left alone: it would keep the flag after daqd was killed,
+    for as long as its other end stayed open, and so shut the next daqd out.
+    """
+    if _is_pseudo_terminal(descriptor):
+        yield
+        return
+    fcntl.ioctl(descriptor, termios.TIOCEXCL)
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # the adapter was unplugged
+            fcntl.ioctl(descriptor, termios.TIOCNXCL)
+
+
+def _is_pseudo_terminal(descriptor: int) -> bool:
+    return os.ttyname(descriptor).startswith("/dev/pts/")
 
 
 def _explain(device: str, error: OSError) -> LinkError:

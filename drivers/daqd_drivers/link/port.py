@@ -6,10 +6,16 @@ from concurrent.futures import Future
 from queue import SimpleQueue
 from typing import Any, Protocol, TypeVar
 
+from daqd_drivers.errors import LinkError
+
 T = TypeVar("T")
 SLICE_S = 0.2  # the longest that any wait goes without a look at the deadline and the host
 # Called between slices of a wait. It raises to end the wait.
 Tick = Callable[[], None]
+
+
+class PortTakenError(LinkError):
+    """Another program, or another instrument of this one, has the port."""
 
 
 class Port(Protocol):

@@ -1,4 +1,4 @@
-"""Instruments behind a Prologix GPIB adapter, each in its own thread.
+"""Instruments behind a Prologix GPIB adapter or an AR488, each in its own thread.
 
 PyVISA-py's support is not used: it leaves 96 off a secondary address, gives up on a reply after
 50 ms, and lets one instrument's write discard another's reply.
@@ -8,19 +8,19 @@ import re
 import threading
 import time
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 
 from daqd_drivers.errors import LinkError
-from daqd_drivers.link.lock import PortTakenError
-from daqd_drivers.link.port import SLICE_S, Port, Tick
+from daqd_drivers.link.port import SLICE_S, Port, PortTakenError, Tick
 from daqd_drivers.link.route import Route
 
 _READ_TIMEOUT_MS = 150  # under SLICE_S, so a silent slice means that the adapter has given up
 _SET_UP = (
-    f"\n++savecfg 0\n++mode 1\n++auto 0\n++read_tmo_ms {_READ_TIMEOUT_MS}\n"
-    "++eos 3\n++eoi 1\n++eot_enable 0\n++ver\n"
+    f"++mode 1\n++auto 0\n++read_tmo_ms {_READ_TIMEOUT_MS}\n++eos 3\n++eoi 1\n++eot_enable 0\n"
 ).encode()
+_ASK_AGAIN_S = 0.5
 _SPECIAL = re.compile(rb"[\r\n\x1b+]")
-_VERSION = re.compile(rb"(?:Prologix|AR488)[ -~]*\r?\n\Z")
+_VERSION = re.compile(rb"(?:Prologix|AR488)[ -~]*\r?\n")
 
 
 class _Silence(BaseException):
@@ -29,6 +29,33 @@ class _Silence(BaseException):
 
 def _give_up() -> None:
     raise _Silence
+
+
+def _await_version(port: Port, tick: Tick) -> bytes:
+    """Asks until it answers: most AR488s restart when their port opens, and are deaf meanwhile."""
+    seen, ask_at_s = b"", time.monotonic()
+    while not (found := _VERSION.search(seen)):
+        tick()
+        if time.monotonic() >= ask_at_s:
+            port.send(b"\n++ver\n", tick)
+            ask_at_s = time.monotonic() + _ASK_AGAIN_S
+        with suppress(_Silence):
+            seen = seen[-200:] + port.receive(_give_up)
+    return found[0]
+
+
+def _set_up(port: Port, tick: Tick) -> bytes:
+    """Returns the adapter's reply to ++ver."""
+    version = _await_version(port, tick)
+    # This spares a Prologix's EEPROM. An AR488 ignores the 0, and would write to its own.
+    spare_eeprom = b"" if version.startswith(b"AR488") else b"++savecfg 0\n"
+    # The reply to ++eos tells the last version from late replies to the earlier questions.
+    port.send(spare_eeprom + _SET_UP + b"++eos\n++ver\n", tick)
+    seen = b""
+    while not seen.endswith((b"3\r\n" + version, b"3\n" + version)):
+        seen = seen[-200:] + port.receive(tick)
+        tick()
+    return version
 
 
 class _Adapter:
@@ -75,12 +102,10 @@ class PrologixPort:
                 tick()
         if adapter.port is None:
             adapter.port = self._connect(tick)
-            adapter.port.send(_SET_UP, tick)
-            seen = b""
-            while not (found := _VERSION.search(seen)):
-                seen = seen[-200:] + adapter.port.receive(tick)
-                tick()
-            adapter.version = found[0]
+            with ExitStack() as on_failure:
+                on_failure.callback(adapter.disconnect)
+                adapter.version = _set_up(adapter.port, tick)
+                on_failure.pop_all()
         if adapter.addressed != self._route.address:
             adapter.port.send(f"++addr {self._route.address}\n".encode(), tick)
             adapter.addressed = self._route.address

@@ -1,17 +1,11 @@
-"""Ports made of pyvisa resources. No other module imports pyvisa.
-
-PyVISA-py's own reads spin on a closed peer, drop data at a timeout and follow the wall clock,
-so they are replaced here. That reaches into its sessions, which is why its version is pinned.
-"""
+"""Ports made of pyvisa resources. No other module imports pyvisa."""
 
 import logging
 import os
 import select
 import socket
-import sys
 import termios
 import threading
-import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,12 +13,11 @@ from typing import Any, TypeVar
 
 import pyvisa
 from pyvisa.constants import ControlFlow, Parity, StatusCode
-from pyvisa_py.protocols import rpc, vxi11
-from pyvisa_py.sessions import Session
-from pyvisa_py.tcpip import TCPIPInstrVxi11
+from pyvisa.resources import TCPIPInstrument
 
 from daqd_drivers.errors import LinkError
-from daqd_drivers.link.lock import lock_port
+from daqd_drivers.link import visa_internals
+from daqd_drivers.link.lock import exclusive, lock_port
 from daqd_drivers.link.port import SLICE_S, Caller, Port, Tick, wait
 from daqd_drivers.link.route import Route
 from daqd_drivers.options import LinkOptions
@@ -34,7 +27,6 @@ _OPEN_MS = 3000
 _WRITE_MS = 2000
 _READ_MS = 4000
 _TRANSFER_MS = 15_000
-_RPC_S = 5.0
 _CHUNK_BYTES = 1 << 20
 _CTRL_C = b"\x03"
 _FLOW = {
@@ -44,14 +36,6 @@ _FLOW = {
     "none": ControlFlow.none,
 }
 _PARITY = {"N": Parity.none, "E": Parity.even, "O": Parity.odd}
-# PyVISA-py's words for a missing library, and what to do about each.
-_PIP = f"`{sys.executable} -m pip install"
-_TO_INSTALL = {
-    "install PyUSB": f"USB needs PyUSB and libusb: {_PIP} pyusb`, and `apt install libusb-1.0-0`",
-    "PyUSB does not seem": "PyUSB finds no libusb: `apt install libusb-1.0-0`",
-    "install linux-gpib": f"a GPIB card needs the linux-gpib driver, and {_PIP} gpib-ctypes`",
-    "could not locate the gpib library": "gpib-ctypes finds no libgpib: install linux-gpib",
-}
 _managers: dict[str, pyvisa.ResourceManager] = {}
 _managers_lock = threading.Lock()
 # Each failure is raised as well; the library would add a traceback to the log at every retry.
@@ -67,12 +51,16 @@ def open_port(route: Route, options: LinkOptions, tick: Tick) -> Port:
         with _translated(f"cannot open {options.resource}"):
             opened = wait(opening, tick)
         on_failure.pop_all()
-    if isinstance(opened.session, TCPIPInstrVxi11):
+    if opened.is_pyvisa_py and _is_vxi11(opened.resource, route):
         return _Vxi11Port(opened, caller)
-    if opened.session is None or route.kind == "bus":
+    if not opened.is_pyvisa_py or route.kind == "bus":
         return _VisaPort(opened, caller)
     caller.retire()
     return _StreamPort(opened)
+
+
+def _is_vxi11(resource: object, route: Route) -> bool:
+    return isinstance(resource, TCPIPInstrument) and "::hislip" not in route.resource.lower()
 
 
 @contextmanager
@@ -90,16 +78,9 @@ def _open_resource(manager: pyvisa.ResourceManager, name: str) -> Any:
     try:
         return manager.open_resource(name, open_timeout=_OPEN_MS)
     except Exception as error:
-        # A half-made session keeps its socket, and a gateway has few to give.
-        for frame, _ in traceback.walk_tb(error.__traceback__):
-            if isinstance(session := frame.f_locals.get("self"), Session):
-                with suppress(Exception):
-                    session.interface.close()
-        for words, advice in _TO_INSTALL.items():
-            if words in str(error):
-                raise ValueError(
-                    f'{advice}. Or use a vendor\'s VISA, with visa = "@ivi"'
-                ) from error
+        visa_internals.close_half_made_session(error)
+        if advice := visa_internals.installation_advice(error):
+            raise ValueError(f'{advice}. Or use a vendor\'s VISA, with visa = "@ivi"') from error
         raise
 
 
@@ -109,21 +90,22 @@ class _Opened:
     def __init__(self, route: Route, options: LinkOptions) -> None:
         self.name = options.resource
         self.is_serial = route.resource.startswith("ASRL")
+        self.is_pyvisa_py = options.visa == "@py"
         with _managers_lock:
             if options.visa not in _managers:
                 _managers[options.visa] = pyvisa.ResourceManager(options.visa)
         with ExitStack() as stack:
             if route.device:
-                stack.callback(os.close, lock_port(route.device))
+                lock = lock_port(route.device)
+                stack.callback(os.close, lock)
             self.resource: Any = _open_resource(_managers[options.visa], route.resource)
-            library: Any = self.resource.visalib
-            handle = self.resource.session
-            self.session: Any = library.sessions[handle] if options.visa == "@py" else None
-            # The library remembers every session for ever, which adds up over months of retries.
-            for table in ("sessions", "_last_status_in_session", "_ignore_warning_in_session"):
-                stack.callback(getattr(library, table, {}).pop, handle, None)
+            stack.callback(
+                visa_internals.forget_session, self.resource.visalib, self.resource.session
+            )
             stack.callback(self.resource.close)
             self._set_up(route, options)
+            if route.device:
+                stack.enter_context(exclusive(lock))
             self._stack = stack.pop_all()
 
     def _set_up(self, route: Route, options: LinkOptions) -> None:
@@ -135,8 +117,9 @@ class _Opened:
             self.resource.flow_control = _FLOW[options.flow_control]
         elif route.kind != "bus":
             self.resource.read_termination = "\n"
-            if self.session is not None:
-                peer = self.session.interface
+            if self.is_pyvisa_py:
+                peer = visa_internals.stream_of(self.resource)
+                # VISA's own attribute for this is not wired to the socket.
                 peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 if code := peer.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
                     raise LinkError(
@@ -155,7 +138,7 @@ class _StreamPort:
     def __init__(self, opened: _Opened) -> None:
         self._opened = opened
         self._lost = f"lost {opened.name}"
-        self._descriptor: int = opened.session.interface.fileno()
+        self._descriptor: int = visa_internals.stream_of(opened.resource).fileno()
 
     def _ready(self, event: int, seconds: float) -> bool:
         poll = select.poll()
@@ -264,54 +247,18 @@ class _Vxi11Port(_VisaPort):
 
     def __init__(self, opened: _Opened, caller: Caller) -> None:
         super().__init__(opened, caller)
-        self._session = opened.session
-        self._socket: socket.socket = self._session.interface.sock
+        self._channel = visa_internals.Vxi11Channel(opened.resource)
 
     def _read(self) -> bytes:
-        error, reason, first = self._device_read(1, int(SLICE_S * 1000))
-        if error or reason & vxi11.RX_END:
-            return first
-        error, _, rest = self._device_read(_CHUNK_BYTES, _TRANSFER_MS)
-        if error:
+        first = self._channel.read(1, int(SLICE_S * 1000), _WRITE_MS)
+        if first.timed_out or first.is_last:
+            return first.data
+        rest = self._channel.read(_CHUNK_BYTES, _TRANSFER_MS, _WRITE_MS)
+        if rest.timed_out:
             raise TimeoutError("a reply broke off")
-        return first + rest
-
-    def _device_read(self, count: int, timeout_ms: int) -> tuple[int, int, bytes]:
-        error, reason, data = self._session.interface.device_read(
-            self._session.link, count, timeout_ms, _WRITE_MS, 0, 0
-        )
-        if error not in (0, vxi11.ErrorCodes.io_timeout):
-            raise OSError(reason if isinstance(reason, str) else f"VXI-11 error {error}")
-        return error, reason, bytes(data)
+        return first.data + rest.data
 
     def close(self) -> None:
         super().close()
         with suppress(OSError):  # wakes the caller thread if a mute peer still holds it
-            self._socket.shutdown(socket.SHUT_RDWR)
-
-
-def _receive_record(peer: socket.socket, timeout: float, **keywords: Any) -> bytes:
-    """The library's version spins on a closed peer, and formats all data for a log."""
-    if not isinstance(threading.current_thread(), Caller):
-        return bytes(_library_receive_record(peer, timeout, **keywords))
-    peer.settimeout(max(timeout, _RPC_S))
-    record, last = b"", 0
-    while not last:
-        last, length = divmod(int.from_bytes(_receive_exactly(peer, 4)), 1 << 31)
-        if len(record) + length > 2 * _CHUNK_BYTES:
-            raise ConnectionError("the reply is not VXI-11")
-        record += _receive_exactly(peer, length)
-    return record
-
-
-def _receive_exactly(peer: socket.socket, count: int) -> bytearray:
-    data = bytearray(count)
-    rest = memoryview(data)
-    while rest:
-        if not (received := peer.recv_into(rest)):
-            raise ConnectionError("the other end closed it")
-        rest = rest[received:]
-    return data
-
-
-_library_receive_record, rpc._recvrecord = rpc._recvrecord, _receive_record
+            self._channel.socket.shutdown(socket.SHUT_RDWR)
