@@ -1,7 +1,5 @@
 """An operator's note, and who wrote it."""
 
-import pwd
-
 from daqd.core.errors import UsageError
 
 _LONGEST_CHARACTERS = 4000
@@ -16,6 +14,8 @@ def checked_note(text: str) -> str:
 
 def user_name(uid: int) -> str:
     try:
+        import pwd  # which Windows lacks
+
         return pwd.getpwuid(uid).pw_name
-    except KeyError:
+    except (ImportError, KeyError):
         return f"uid {uid}"

@@ -5,6 +5,7 @@ import sqlite3
 from pathlib import Path
 
 from daqd.core.errors import DaqdError
+from daqd.store.access import check_readable
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"daqd")
@@ -118,15 +119,18 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
 
 
 def open_for_reading(path: Path) -> sqlite3.Connection:
+    check_readable(path, sibling(path, "-wal"))
     if not path.exists():
         raise DaqdError(f"{path}: there is no store yet; `daqd run` creates it")
     try:
         return _open_read_only(path, "mode=ro")
-    except sqlite3.OperationalError:
-        if sibling(path, "-wal").exists():
+    except sqlite3.OperationalError as error:
+        # Unless both files are there, no daemon has it open, and SQLite could not create them.
+        if not sibling(path, "-wal").exists():
+            return _open_read_only(path, "immutable=1")
+        if sibling(path, "-shm").exists() or error.sqlite_errorcode != sqlite3.SQLITE_CANTOPEN:
             raise
-        # No daemon has it open, and we may not create SQLite's index file beside it.
-        return _open_read_only(path, "immutable=1")
+        return _open_read_only(path, "mode=ro&vfs=unix-none", index_in_memory=True)
 
 
 def open_without_locks(path: Path) -> sqlite3.Connection | None:
@@ -141,11 +145,13 @@ def open_without_locks(path: Path) -> sqlite3.Connection | None:
         return None
 
 
-def _open_read_only(path: Path, how: str) -> sqlite3.Connection:
+def _open_read_only(path: Path, how: str, index_in_memory: bool = False) -> sqlite3.Connection:
     uri = f"{path.absolute().as_uri()}?{how}"
     connection = sqlite3.connect(uri, uri=True, timeout=2.0, isolation_level=None)
     with contextlib.ExitStack() as on_failure:
         on_failure.callback(connection.close)
+        if index_in_memory:  # the log's index, which is otherwise the -shm file
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
         if not _check_format(connection, path):
             raise _EmptyError(f"{path}: the store is still empty")
         on_failure.pop_all()

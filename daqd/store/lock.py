@@ -4,7 +4,7 @@ That note is what lets `seq` carry on when the store itself is lost: see recover
 """
 
 import contextlib
-import fcntl
+import errno
 import os
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +12,8 @@ from typing import Any, Self
 import orjson
 
 from daqd.core.errors import DaqdError
+from daqd.core.system import NeedsLinuxError
+from daqd.store.access import check_writable, create_for_folder_owner
 from daqd.store.database import sibling
 
 
@@ -20,8 +22,9 @@ class InUseError(DaqdError):
 
 
 def _read(fd: int) -> dict[str, Any]:
+    """From a file that has just been opened."""
     try:
-        return dict(orjson.loads(os.pread(fd, 1 << 20, 0)))
+        return dict(orjson.loads(os.read(fd, 1 << 20)))
     except (ValueError, TypeError):
         return {}
 
@@ -39,6 +42,13 @@ class StoreLock:
     def __init__(self, store_path: Path) -> None:
         self._store_path, self._path = store_path, sibling(store_path, ".lock")
         self._fd = self._acquire()
+        try:
+            create_for_folder_owner(store_path)
+            for suffix in ("", "-wal", "-shm"):
+                check_writable(store_path, sibling(store_path, suffix))
+        except DaqdError:
+            self.close()
+            raise
         self.note = _read(self._fd)
         self.write_note()
 
@@ -50,15 +60,17 @@ class StoreLock:
             self.write_note()
 
     def _acquire(self) -> int:
+        try:
+            import fcntl
+        except ImportError:
+            raise NeedsLinuxError from None
         store_path = self._store_path
         try:
             store_path.parent.mkdir(parents=True, exist_ok=True)
+            create_for_folder_owner(self._path)
             fd = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o664)
         except OSError as error:
-            raise DaqdError(
-                f"{store_path}: the store cannot be written: {error.strerror}. Run daqd as a user "
-                "who may write to that folder, or choose another [store] path"
-            ) from None
+            raise self._unwritable(error) from None
         try:
             fcntl.flock(fd, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -70,6 +82,18 @@ class StoreLock:
             ) from None
         return fd
 
+    def _unwritable(self, error: OSError) -> DaqdError:
+        advice = "Run daqd as a user who may write to that folder"
+        if error.errno == errno.EROFS:
+            advice = "Under systemd, add that folder to the unit's ReadWritePaths="
+        elif error.errno == errno.EACCES:
+            with contextlib.suppress(PermissionError):  # then it is the folder
+                check_writable(self._store_path, self._path)
+        return DaqdError(
+            f"{self._store_path}: the store cannot be written: {error.strerror}. {advice}, "
+            "or choose another [store] path"
+        )
+
     def write_note(self, **changes: Any) -> bool:
         """Returns whether it is on the disk."""
         self.note = {**self.note, **changes, "pid": os.getpid()}
@@ -77,7 +101,7 @@ class StoreLock:
         with contextlib.suppress(OSError):  # a full disk is reported by the store
             # Padded and never cut, so that one write replaces it whole.
             os.pwrite(self._fd, text.ljust(os.fstat(self._fd).st_size), 0)
-            os.fdatasync(self._fd)
+            getattr(os, "fdatasync", os.fsync)(self._fd)  # macOS has only the latter
             return True
         return False
 
