@@ -14,6 +14,7 @@ import typer
 
 from daqd.cli.completion import offer_values
 from daqd.core.errors import DaqdError
+from daqd.core.system import NeedsLinuxError, is_linux
 
 _COMMANDS_PACKAGE = "daqd.cli.commands"
 
@@ -49,13 +50,23 @@ def build_app() -> typer.Typer:
     return app
 
 
+def _run_command() -> None:
+    try:
+        build_app()(prog_name="daqd")
+    except (ImportError, AttributeError, NotImplementedError):
+        # These are how Python says that the system lacks a module, a constant or a call.
+        if is_linux():
+            raise
+        raise NeedsLinuxError from None
+
+
 def main() -> None:
     # daqd does no linear algebra, and idle BLAS threads cost start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding == "ascii":
         sys.stdout.reconfigure(encoding="utf-8")  # a service's bare locale has no °
     try:
-        build_app()(prog_name="daqd")
+        _run_command()
     except DaqdError as error:
         print(f"daqd: {error}", file=sys.stderr)
         sys.exit(error.exit_status)

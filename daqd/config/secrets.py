@@ -17,6 +17,11 @@ def read_secret(key: str, file: Path | None, credential: str | None) -> str | No
     if credential:
         file = Path(os.environ.get("CREDENTIALS_DIRECTORY", _SERVICE_CREDENTIALS), credential)
         hint = f". The unit needs LoadCredential={credential}:FILE"
+        if "CREDENTIALS_DIRECTORY" not in os.environ:
+            hint += (
+                ", and has the credential only while it runs. Outside it, set "
+                f"CREDENTIALS_DIRECTORY to a folder that holds the secret in a file {credential}"
+            )
     if file is None:
         return None
     where = f"{key}_{'credential' if credential else 'file'}: {file}"

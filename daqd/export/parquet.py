@@ -1,8 +1,11 @@
 """Parquet, through pyarrow, which is an extra."""
 
 import importlib.util
+import time
 from collections.abc import Iterator
+from datetime import timedelta, timezone, tzinfo
 from typing import Any, BinaryIO
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
@@ -12,6 +15,7 @@ from daqd.export.table import Table
 from daqd.export.zones import Zone
 
 _ROW_GROUP_BYTES = 16_000_000
+_MONTH_US = 30 * 86_400_000_000
 
 
 def require_pyarrow() -> None:
@@ -50,10 +54,27 @@ def write_parquet(table: Table, zone: Zone | None, file: BinaryIO) -> Iterator[N
             writer.write_table(pa.Table.from_batches(waiting))
 
 
+def _zone_label(zone: Zone | None) -> tzinfo | str:
+    """Parquet takes a zone's name or a fixed offset. A PC's zone that has neither stays UTC."""
+    if zone is None:
+        return "UTC"
+    if zone.tz:
+        return zone.tz
+    past_year_us = time.time_ns() // 1000 - _MONTH_US * np.arange(12, dtype=np.int64)
+    offsets_us = zone.offsets_us(past_year_us)
+    if zone.name in available_timezones():
+        named = ZoneInfo(zone.name)  # an abbreviation may be the name of other rules
+        if np.array_equal(Zone(named).offsets_us(past_year_us), offsets_us):
+            return named
+    if np.all(offsets_us == offsets_us[0]):
+        return timezone(timedelta(microseconds=int(offsets_us[0])))
+    return "UTC"
+
+
 def _schema(table: Table, zone: Zone | None) -> Any:
     import pyarrow as pa
 
-    fields = [pa.field("time", pa.timestamp("us", (zone and zone.tz) or "UTC"))]
+    fields = [pa.field("time", pa.timestamp("us", _zone_label(zone)))]
     units = table.units
     for group in table.groups:
         kind = pa.from_numpy_dtype(group.dtype)

@@ -3,6 +3,7 @@
 import re
 import socket
 import subprocess
+import tomllib
 from contextlib import suppress
 from pathlib import Path
 
@@ -46,6 +47,13 @@ def test_an_example_gives_good_readings_on_every_channel(site, example):
     assert site.stop() == 0
     assert [path.name for path in site.directory.glob("*.db")] == [site.store.name]
     assert site.store.stem.endswith("-sim")
+
+
+@pytest.mark.parametrize("example", EXAMPLES)
+def test_an_installed_example_keeps_its_store_where_the_unit_may_write(example):
+    """The default is the unit's state folder. A relative path would lie in /etc/daqd."""
+    store = tomllib.loads((CONFIGS / example).read_text()).get("store", {})
+    assert Path(store.get("path", "/var/lib/daqd/daqd.db")).is_relative_to("/var/lib/daqd")
 
 
 def test_the_example_bench_has_a_broken_wire(site):

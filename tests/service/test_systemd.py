@@ -1,5 +1,6 @@
 import asyncio
 import os
+import re
 import shutil
 import signal
 import socket
@@ -10,8 +11,11 @@ from pathlib import Path
 
 import pytest
 
+from daqd.cli.commands import run
 from daqd.config.load import load_config
-from daqd.service import daemon
+from daqd.config.secrets import read_secret
+from daqd.core.errors import UsageError
+from daqd.service import daemon, foreground, logs
 from daqd_drivers.agilent_34970a import Agilent34970A
 from tests.support.broker import free_port
 from tests.support.configs import RACK, scan_text
@@ -81,6 +85,34 @@ def test_the_watchdog_starves_while_a_worker_is_stuck(absent_rack, manager, monk
         await task
 
     asyncio.run(scenario())
+
+
+def test_the_units_environment_can_ask_for_a_trace(daqd, absent_rack, monkeypatch):
+    (line,) = re.findall(r"(?m)^#Environment=(.*)", (SYSTEMD / "daqd.service").read_text())
+    monkeypatch.setenv(*line.split("="))
+    traces = []
+    monkeypatch.setattr(foreground, "run_daemon", lambda *_, trace, **__: traces.append(trace))
+    monkeypatch.setattr(run, "stop_quietly_until_running", lambda: None)
+    monkeypatch.setattr(logs, "configure_logs", lambda: None)
+    daqd("run", "-c", absent_rack.config)
+    assert traces == [True]
+
+
+def test_outside_the_unit_a_missing_credential_says_how_to_supply_it(monkeypatch, tmp_path):
+    monkeypatch.delenv("CREDENTIALS_DIRECTORY", raising=False)
+    with pytest.raises(UsageError, match=r"only while it runs.*set CREDENTIALS_DIRECTORY"):
+        read_secret("mqtt.password", None, "absent")
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path))
+    (tmp_path / "absent").write_text("word\n")
+    assert read_secret("mqtt.password", None, "absent") == "word"
+
+
+def test_no_later_udev_rule_can_take_an_instrument_from_the_units_group():
+    (group,) = re.findall(r"(?m)^SupplementaryGroups=(.*)", (SYSTEMD / "daqd.service").read_text())
+    rules = re.findall(r"(?m)^[^#\n].*", (SYSTEMD / "70-daqd.rules").read_text())
+    for device in "gpib[0-9]*", "usbtmc[0-9]*", ":fe03":
+        (rule,) = [rule for rule in rules if device in rule]
+        assert rule.endswith(f'GROUP:="{group}", MODE:="0660"')
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
