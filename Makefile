@@ -3,14 +3,14 @@ BIN := .venv/bin
 UV := $(shell command -v uv)
 INSTALL := $(if $(UV),$(UV) pip install --quiet --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install --quiet)
 
-.PHONY: demo test lint bench soak clean
+.PHONY: demo test lint bench soak constraints clean
 
 demo: .venv/run.stamp
 	@$(BIN)/daqd demo $(ARGS)
 
 # Most tests wait on other processes, so more workers than cores pay off.
 test: .venv/dev.stamp
-	$(BIN)/pytest -q -n 4 $(ARGS)
+	$(BIN)/pytest -q -n 6 --dist worksteal $(ARGS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -24,6 +24,17 @@ bench: .venv/dev.stamp
 soak: .venv/dev.stamp
 	$(BIN)/python -m tests.soak $(ARGS)
 
+# Pins the newest versions that pyproject.toml allows. Run it with the oldest Python that daqd
+# supports, which must have its venv module, and then run the tests.
+constraints:
+	$(PYTHON) -m venv --clear .venv/newest
+	.venv/newest/bin/pip install --quiet --no-compile '.[dev]'
+	grep '^#' constraints.txt > .venv/newest/pins
+	.venv/newest/bin/pip freeze --exclude daqd >> .venv/newest/pins
+	grep '^[^#]*;' constraints.txt >> .venv/newest/pins
+	mv .venv/newest/pins constraints.txt
+	rm -rf .venv/newest
+
 clean:
 	rm -rf .venv dist
 
@@ -36,12 +47,12 @@ clean:
 	  || { echo "$(PYTHON) has neither venv nor pip: install one of them, or uv" >&2; exit 1; })
 	@touch $@
 
-.venv/run.stamp: .venv/python.stamp pyproject.toml
+.venv/run.stamp: .venv/python.stamp pyproject.toml constraints.txt
 	@echo "Installing daqd into .venv" >&2
-	@$(INSTALL) -e .
+	@$(INSTALL) -c constraints.txt -e .
 	@touch $@
 
-.venv/dev.stamp: .venv/python.stamp pyproject.toml
+.venv/dev.stamp: .venv/python.stamp pyproject.toml constraints.txt
 	@echo "Installing daqd and its test tools into .venv" >&2
-	@$(INSTALL) -e '.[dev]'
+	@$(INSTALL) -c constraints.txt -e '.[dev]'
 	@touch $@ .venv/run.stamp

@@ -20,6 +20,24 @@ settings.register_profile("daqd", derandomize=True, deadline=None, max_examples=
 settings.load_profile("daqd")
 
 
+def _no_skip_in_ci(report):
+    """CI has all that the tests need, so a skip there would hide a test that no longer runs."""
+    if os.environ.get("CI") == "true" and report.skipped and not hasattr(report, "wasxfail"):
+        _, _, reason = report.longrepr
+        report.outcome, report.longrepr = "failed", f"In CI a skip is an error. {reason}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport():
+    return _no_skip_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report():
+    return _no_skip_in_ci((yield))
+
+
 @pytest.fixture
 def cleanup():
     with contextlib.ExitStack() as stack:
