@@ -21,8 +21,9 @@ _MONTH_US = 30 * 86_400_000_000
 def require_pyarrow() -> None:
     if importlib.util.find_spec("pyarrow") is None:
         raise DaqdError(
-            'Parquet needs pyarrow, which is not installed: run pip install ".[parquet]" in '
-            "daqd's source folder, or pip install pyarrow, in the environment that has daqd"
+            'Parquet needs pyarrow, which is not installed: run pip install ".[parquet]" '
+            "-c constraints.txt in daqd's source folder, or pip install pyarrow, in the "
+            "environment that has daqd"
         )
 
 
