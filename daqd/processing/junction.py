@@ -32,3 +32,8 @@ def rebuilt_volts(
     curve = sensor(column.thermocouple or "K")
     junction_c = or_nominal(block_c) if column.junction_c is None else column.junction_c
     return curve.signal(reading_c) - curve.signal(junction_c)
+
+
+def thermocouple_volts(letter: str, celsius: float) -> float:
+    """A standard type's EMF against ice, which a host lends its driver. NaN off the table."""
+    return float(sensor(letter).signal(celsius))

@@ -7,7 +7,7 @@ A driver is used from one thread, and is made anew for each connection.
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Generic, Literal, Protocol, TypeVar
+from typing import ClassVar, Generic, Literal, Protocol, TypeVar, runtime_checkable
 
 from daqd_drivers.errors import RefusedError
 from daqd_drivers.options import LinkOptions
@@ -34,6 +34,14 @@ class Host(Protocol):
         """Records an event that the user should find in the record."""
 
     def trace(self, direction: Literal[">", "<"], data: bytes) -> None: ...
+
+
+@runtime_checkable
+class KnowsThermocouples(Protocol):
+    """A host that also lends its tables, so that a driver can work out a junction's temperature."""
+
+    def thermocouple_volts(self, letter: str, celsius: float) -> float:
+        """A standard type's EMF against ice. NaN off the table."""
 
 
 @dataclass(frozen=True)

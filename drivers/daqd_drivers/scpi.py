@@ -2,16 +2,27 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 from itertools import groupby
 
-from daqd_drivers.errors import LinkError, RefusedError
+from daqd_drivers.errors import CommandRefusedError, LinkError, RefusedError
 from daqd_drivers.link import Link
+from daqd_drivers.link.link import TIMEOUT_S
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 _ERROR = re.compile(r'([+-]?[0-9]+), ?"(.*)"')
 _UNIT = re.compile(r'(?:"[^"]*"|[^;"])+')
 _DEEPEST_ERROR_QUEUE = 40
+
+# Put first in a message, this gets it an answer even if the rest is refused. It changes nothing.
+STATUS = "*STB?"
+ERROR_QUEUED = 4  # in its answer
+GENERAL_REMEDY = (
+    "daqd's guess at this instrument is wrong here: run `daqd selftest -o FILE`, "
+    "and send that file to daqd's maintainers"
+)
+Errors = list[tuple[int, str]]  # code and text, oldest first
 
 
 def garbled(reply: str, expected: str) -> LinkError:
@@ -58,14 +69,50 @@ def error(reply: str) -> tuple[int, str]:
     return int(found[1]), found[2]
 
 
-def read_errors(link: Link) -> list[tuple[int, str]]:
+def read_errors(link: Link) -> Errors:
     """Empties the error queue, oldest first."""
-    errors: list[tuple[int, str]] = []
-    while (entry := error(link.query("SYST:ERR?")))[0]:
-        errors.append(entry)
+    errors: Errors = []
+    while True:
+        status, *entry = answers(link.query(chain([STATUS, "SYST:ERR?"])))
+        if not entry and integer(status) & ERROR_QUEUED:
+            raise refusal("SYST:ERR?", [])
+        code, text = error(";".join(entry))
+        if not code:
+            return errors
+        errors.append((code, text))
         if len(errors) > _DEEPEST_ERROR_QUEUE:
-            raise LinkError(f"the error queue does not empty: {entry[1]}")
-    return errors
+            raise LinkError(f"the error queue does not empty: {text}")
+
+
+def describe(errors: Errors) -> str:
+    return "; ".join(f"{text} ({code:+})" for code, text in dict.fromkeys(errors))
+
+
+def header(command: str) -> str:
+    return command.partition(" ")[0]
+
+
+def refusal(command: str, errors: Errors, remedy: str = GENERAL_REMEDY) -> CommandRefusedError:
+    said = describe(errors) or "it gives no reason"
+    return CommandRefusedError(f"the instrument refused `{command}`: {said}. {_sentence(remedy)}")
+
+
+def _sentence(text: str) -> str:
+    return text if text.startswith("daqd") else text[0].upper() + text[1:]
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """What came of a command that may be refused."""
+
+    answer: str | None  # None for a command, and for a query that was refused
+    errors: Errors
+
+
+def attempt(link: Link, command: str, timeout_s: float = TIMEOUT_S) -> Attempt:
+    """Sends one command or query, and waits out no refusal. The error queue must be empty."""
+    _, *answer = answers(link.query(chain([STATUS, command]), timeout_s))
+    return Attempt(";".join(answer) or None, read_errors(link))
 
 
 def identity_fields(reply: str, models: Iterable[str]) -> tuple[str, str]:
@@ -100,6 +147,5 @@ def chain(commands: Iterable[str]) -> str:
             parts.append(command.removeprefix(path))
         else:
             parts.append(f":{command}" if parts else command)
-        header = command.partition(" ")[0]
-        path = header[: header.rfind(":") + 1]
+        path = command[: header(command).rfind(":") + 1]
     return ";".join(parts)

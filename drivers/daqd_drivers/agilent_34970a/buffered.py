@@ -9,13 +9,12 @@ from itertools import pairwise
 from daqd_drivers import scpi
 from daqd_drivers.agilent_34970a import stored, sweeps
 from daqd_drivers.agilent_34970a.readings import Stamped, clock_s, is_overload
-from daqd_drivers.agilent_34970a.session import POWER_ON, CommandError, Session
+from daqd_drivers.agilent_34970a.session import Session
 from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan
-from daqd_drivers.errors import LinkError
+from daqd_drivers.errors import CommandRefusedError, LinkError
 from daqd_drivers.plan import Drained
 
 _MEMORY_OVERFLOW = 4096  # in STAT:QUES
-_MEMORY_LOST = (202, 203, 204)  # error codes: state, readings, clock
 _BITE_S = 0.8  # of wire time: a reply erases what it carries, so little is put at risk at once
 _LAST_BITE_S = 0.4
 _SHIELD_S = 1.5
@@ -49,7 +48,8 @@ class TimerScan:
         self._cause = ""  # of the next scans found missing
 
     def configure(self) -> None:
-        self._note_power_failure(bool(scpi.integer(self._session.ask("*ESR?")[0]) & POWER_ON))
+        self._session.note_power(self._session.ask("*ESR?")[0])
+        self._note_power_failure()
         self._adopt()
 
     def start(self) -> None:
@@ -59,14 +59,14 @@ class TimerScan:
             self._assembler.partial, self._last_s = [], None
         self._zero_s = clock_s(self._session.ask("SYST:TIME:SCAN?")[0])
 
-    def _note_power_failure(self, power_on: bool) -> None:
-        errors = scpi.read_errors(self._session.link)
-        if lost := [text for code, text in errors if code in _MEMORY_LOST]:
+    def _note_power_failure(self) -> None:
+        session = self._session
+        session.read_errors()
+        if session.memory_lost:
             self._cause = "the instrument lost its memory in a power failure"
-            advice = f"({'; '.join(lost)}): its backup battery is probably flat"
-            self._session.host.report("instrument", f"{self._cause} {advice}")
-        elif power_on:
+        elif session.power_cycled:
             self._cause = "the instrument was switched off"
+        session.power_cycled = session.memory_lost = False
 
     def _adopt(self) -> None:
         """Takes up the scan or readings that are there if they are this plan's, else sets up."""
@@ -84,7 +84,7 @@ class TimerScan:
         if self._session.ask(*(f"FORM:READ:{key}?" for key in FORMAT)) != [*FORMAT.values()]:
             try:
                 self._session.ask(*SET_FORMAT)
-            except CommandError:  # not during a scan, then: it is started again once emptied
+            except CommandRefusedError:  # not during a scan, then: it is restarted once emptied
                 self._session.ask("ABOR", *SET_FORMAT)
 
     def _set_up(self) -> None:
@@ -105,15 +105,15 @@ class TimerScan:
 
     def drain(self, last: bool = False) -> Drained:
         session, width = self._session, len(self._layout.sweep)
-        events, questionable = map(scpi.integer, session.ask("*ESR?", "STAT:QUES:EVEN?"))
-        if events & POWER_ON or session.power_cycled:
-            session.power_cycled = False
-            self._note_power_failure(power_on=True)
+        events, questionable = session.ask("*ESR?", "STAT:QUES:EVEN?")
+        session.note_power(events)
+        if session.power_cycled:
+            self._note_power_failure()
             if last:
                 raise LinkError("the instrument was switched off and on")
             self._adopt()
             self.start()
-        elif questionable & _MEMORY_OVERFLOW:
+        elif scpi.integer(questionable) & _MEMORY_OVERFLOW:
             self._cause = "the instrument's memory was full, and its oldest readings were lost"
         activity = session.activity()
         waiting = (activity.readings + len(self._assembler.partial)) // width

@@ -15,7 +15,13 @@ from daqd_drivers.agilent_34970a.settings import LOOP, SetUp
 from daqd_drivers.agilent_34970a.survey import survey
 from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan
 from daqd_drivers.agilent_34970a.timing import Timing, lay_out
-from daqd_drivers.errors import InstrumentError, LinkError, OccupiedError, RefusedError
+from daqd_drivers.errors import (
+    CommandRefusedError,
+    InstrumentError,
+    LinkError,
+    OccupiedError,
+    RefusedError,
+)
 from daqd_drivers.interface import (
     Estimate,
     Finding,
@@ -32,7 +38,7 @@ from daqd_drivers.interface import (
     Switches,
     Wired,
 )
-from daqd_drivers.link import Link, open_link
+from daqd_drivers.link import Link
 from daqd_drivers.plan import Column, Drained, Input, Plan, RawBlock
 
 _LAST_WORDS_S = 0.4
@@ -51,7 +57,6 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
 
     def __init__(self, options: Options34970A, host: Host) -> None:
         super().__init__(options, host)
-        self._link: Link | None = None
         self._connected: Session | None = None
         self._scanners: dict[str, scanning.HostPacedScan] = {}
         self._timer_scan: TimerScan | None = None
@@ -61,6 +66,10 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
         if self._connected is None:
             raise LinkError("the instrument is not connected")
         return self._connected
+
+    @property
+    def _link(self) -> Link:
+        return self._session.link
 
     @property
     def _timing(self) -> Timing:
@@ -99,19 +108,24 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
         return accuracy.test_amps(layout.sweep[layout.columns[column].input], ohms)
 
     def connect(self) -> Identity:
-        self._link = open_link(self.options, self.host)
-        self._connected = Session(self._link, self.options, self.host, self.models)
-        return self._connected.identity
+        session = Session(self.options, self.host)
+        try:
+            identity = session.connect(self.models)
+        except BaseException:
+            session.link.close()
+            raise
+        self._connected = session
+        return identity
 
     def _require_fit(self, plans: Sequence[Plan]) -> None:
-        session = self._session
-        problems = self.misfits(plans, session.modules)
-        if not scpi.integer(session.ask("INST:DMM:INST?")[0]):
-            problems.append("the instrument has no internal DMM, so it can only switch")
-        elif not scpi.integer(session.ask("INST:DMM?")[0]):
-            problems.append("the internal DMM is disabled: enable it under Advanced on the panel")
-        if problems:
+        if problems := self.misfits(plans, self._session.modules):
             raise RefusedError("; ".join(problems))
+        if not scpi.integer(self._session.ask("INST:DMM:INST?")[0]):
+            raise RefusedError("the instrument has no internal DMM, so it can only switch")
+        if not scpi.integer(self._session.ask("INST:DMM?")[0]):
+            raise RefusedError(
+                "the internal DMM is disabled: enable it under Advanced on the panel"
+            )
 
     def configure(self, plans: Sequence[Plan]) -> None:
         session = self._session
@@ -138,12 +152,12 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
         if self._connected:
             with suppress(InstrumentError), self._connected.hurried(_LAST_WORDS_S):
                 self._connected.hand_back()
-        if self._link:
             self._link.close()
-        self._link = self._connected = None
+        self._connected = None
 
     def selftest(self, plans: Sequence[Plan]) -> Iterator[Finding]:
-        self._require_fit(plans)
+        with suppress(CommandRefusedError):  # that is a finding
+            self._require_fit(plans)
         return selftest(self._session, self.options, plans)
 
     def survey(self, disturb: bool) -> list[Wired]:

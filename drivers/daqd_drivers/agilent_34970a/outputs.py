@@ -11,8 +11,9 @@ from daqd_drivers.agilent_34970a.modules import (
     SLOTS,
     slot_of,
 )
-from daqd_drivers.agilent_34970a.session import CommandError, Session
+from daqd_drivers.agilent_34970a.session import Session
 from daqd_drivers.agilent_34970a.settings import short_lists
+from daqd_drivers.errors import CommandRefusedError
 from daqd_drivers.interface import Output
 
 
@@ -81,7 +82,8 @@ def _set_and_read(session: Session, command: str, query: str) -> tuple[str, str]
     try:
         # Should this count as a change of set-up, it must not hide or pass for someone else's.
         before, state, _ = session.ask("STAT:OPER:EVEN?", command, query, "STAT:OPER:EVEN?")
-    except CommandError as error:
+    except CommandRefusedError as error:
+        session.attempt(command)  # in case it was only a query beside it that was refused
         return session.ask(query)[0], str(error)
     session.note_operations(before)
     return state, ""
@@ -90,7 +92,7 @@ def _set_and_read(session: Session, command: str, query: str) -> tuple[str, str]
 def _failures(session: Session, unmoved: list[Output], refusal: str) -> dict[Output, str]:
     if not unmoved:
         return {}
-    said = refusal or "; ".join(text for _, text in scpi.read_errors(session.link))
+    said = refusal or scpi.describe(session.read_errors())
     return {
         output: f"output {output[0]} did not switch: {said or 'no reason given'}"
         for output in unmoved

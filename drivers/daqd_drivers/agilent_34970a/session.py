@@ -1,4 +1,4 @@
-"""One connection: paced messages, sweeps, and proof that the set-up is still ours."""
+"""One connection: sweeps, and proof that the set-up is still ours."""
 
 import time
 from collections.abc import Iterable, Iterator
@@ -6,28 +6,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from daqd_drivers import scpi
+from daqd_drivers.agilent_34970a.dialogue import Dialogue
 from daqd_drivers.agilent_34970a.modules import MULTIPLEXERS, SLOTS, slot_of
 from daqd_drivers.agilent_34970a.options import Options34970A
 from daqd_drivers.agilent_34970a.readings import Parser
-from daqd_drivers.agilent_34970a.settings import SetUp, Sweep, messages_of, short_lists
+from daqd_drivers.agilent_34970a.settings import SetUp, Sweep, short_lists
 from daqd_drivers.agilent_34970a.timing import Timing
 from daqd_drivers.errors import LinkError
 from daqd_drivers.interface import Host, Identity
-from daqd_drivers.link import Link
 
-POWER_ON = 128  # in *ESR?
 SCANNING = 16  # in STAT:OPER
-_ERROR_BITS = 4 | 8 | 16 | 32
 _CONFIGURATION_CHANGED = 256
-_TIMEOUT_S = 3.0
 _POLL_S = 0.1
 # The longest sweep to sit out in one query. A raw socket has no device clear to end it.
 _BLOCKING_S = 2.0
 _BLOCKING_ON_SOCKET_S = 1.0
-
-
-class CommandError(LinkError):
-    """The instrument queued an error. The link itself is still in step."""
 
 
 @dataclass(frozen=True)
@@ -43,51 +36,29 @@ class Activity:
         return f"a running scan with {stored}" if self.scanning else stored
 
 
-class Session:
-    def __init__(
-        self, link: Link, options: Options34970A, host: Host, models: Iterable[str]
-    ) -> None:
-        self.link = link
-        self.host = host
+class Session(Dialogue):
+    def __init__(self, options: Options34970A, host: Host) -> None:
+        """Opens the link. `connect` comes next."""
+        super().__init__(options, host)
         self.parser = Parser()
         self.set_up = SetUp()
-        self.power_cycled = False
-        self._timeout_s = _TIMEOUT_S
+        self.modules: dict[int, str] = {}
         self._taken_over = False
         self._tampered = False
         self._unconfirmed = False  # commands of ours since the status was last read
         self._interrupted = False
-        self.timing = Timing(options)
-        reply = link.identify()
+
+    def connect(self, models: Iterable[str]) -> Identity:
+        reply = self.identify()
         model, serial = scpi.identity_fields(reply, models)
-        cards = {slot: _card(link.query(f"SYST:CTYP? {slot}")) for slot in SLOTS}
+        cards = {slot: _card(self.ask(f"SYST:CTYP? {slot}")[0]) for slot in SLOTS}
         self.modules = {slot: card for slot, card in cards.items() if card != "0"}
         self.identity = Identity(model, serial, reply, self.modules)
-        self.timing = Timing(options, self.modules)
+        self.timing = Timing(self.options, self.modules)
+        return self.identity
 
-    def ask(self, *commands: str, takes_s: float = 0.0) -> list[str]:
-        """The answers to the queries among these. Each message is answered before the next."""
-        answers = []
-        for message in messages_of(commands):
-            queries = sum("?" in command for command in message)
-            sent = message if queries else [*message, "*ESR?"]
-            timeout_s = self._timeout_s + 2 * (takes_s + self.timing.commands_s(sent))
-            replies = scpi.split(self.link.query(scpi.chain(sent), timeout_s), queries or 1)
-            if queries:
-                answers += replies
-            else:
-                self.note_events(replies[0], f"`{scpi.chain(message)}`")
-        return answers
-
-    def note_events(self, reply: str, what: str = "a command") -> None:
-        """Acts on a reply to `*ESR?`. An overload may set an error bit with nothing queued."""
-        events = scpi.integer(reply)
-        self.power_cycled |= bool(events & POWER_ON)
-        if events & _ERROR_BITS and (errors := scpi.read_errors(self.link)):
-            said = "; ".join(f"{text} ({code:+})" for code, text in errors)
-            if events & POWER_ON:
-                raise CommandError(f"the instrument was switched off and on: {said}")
-            raise CommandError(f"the instrument refused {what}: {said}")
+    def _settings_in_doubt(self) -> None:
+        self.set_up, self._unconfirmed = SetUp(), True
 
     def note_operations(self, reply: str) -> None:
         """Acts on a reply to `STAT:OPER:EVEN?`, which also shows our own changes."""
@@ -111,7 +82,7 @@ class Session:
             if (module := MULTIPLEXERS[self.modules[slot_of(channel)]]).pairs
             and channel % 100 > module.pairs
         }
-        release = [f"CONF:VOLT {scpi.channel_list(group)}" for group in short_lists(sources)]
+        release = [f"CONF:VOLT:DC {scpi.channel_list(group)}" for group in short_lists(sources)]
         self.ask(
             "*CLS", "ABOR", *remote, "ROUT:MON:STAT OFF", *release, "ROUT:SCAN (@)", takes_s=0.5
         )
@@ -190,16 +161,6 @@ class Session:
             (reply,) = self.ask(query, takes_s=self.timing.values_s(len(group)))
             junctions |= self.parser.sweep(reply, group, labelled=False)
         return junctions
-
-    @contextmanager
-    def hurried(self, timeout_s: float) -> Iterator[None]:
-        """For last words: they cannot be cancelled, so they do not wait long for an answer."""
-        self._timeout_s = timeout_s
-        try:
-            with self.link.shielded():
-                yield
-        finally:
-            self._timeout_s = _TIMEOUT_S
 
     def hand_back(self) -> None:
         """Frees the front panel, and leaves no sweep of ours in memory."""

@@ -14,7 +14,7 @@ HIGHEST_COMPENSATED_OHMS = 1e4
 OPEN_LOOP_OHMS = 5e3  # the instrument's own threshold
 _NOT_SENSE = ("INP:", "UNIT:")
 _LONGEST_MESSAGE = 92  # with ";*ESR?" and its terminator, under the input buffer's 100
-_LONGEST_LIST = 60  # characters: with its command it stays inside the input buffer
+_LONGEST_LIST = 58  # characters: with its command it stays inside the input buffer
 
 
 @dataclass(frozen=True)
@@ -68,10 +68,11 @@ def short_lists(channels: Iterable[int]) -> list[list[int]]:
     return groups
 
 
-def messages_of(commands: Sequence[str]) -> list[list[str]]:
+def messages_of(commands: Sequence[str], spare: int = 0) -> list[list[str]]:
+    """`spare` characters are left for something else."""
     messages: list[list[str]] = []
     for command in commands:
-        if messages and len(chain([*messages[-1], command])) <= _LONGEST_MESSAGE:
+        if messages and len(chain([*messages[-1], command])) <= _LONGEST_MESSAGE - spare:
             messages[-1].append(command)
         else:
             messages.append([command])

@@ -1,0 +1,113 @@
+"""An instrument that does not know one of the commands that daqd sends it."""
+
+from contextlib import closing
+
+import pytest
+
+from daqd_drivers.errors import CommandRefusedError
+from tests.drivers.agilent_34970a.rig import driver, plan, rtd, tc, volts
+from tests.support.simulator import Simulator
+from tests.support.waiting import wait_for
+
+BENCH = """
+noise = false
+speed = 1000
+[instruments.rack]
+model = "34970a"
+transport = "socket"
+block = 23.0
+[instruments.rack.inputs]
+101 = { sensor = "K", temperature = 300.0 }
+105 = { ohms = 138.5055 }
+106 = { volts = 5.0 }
+"""
+INPUTS = tc(101), rtd(105), volts(106, nplc=2)
+UNKNOWN = "Undefined header (-113)"
+
+
+@pytest.fixture(scope="module")
+def shared_simulator(tmp_path_factory):
+    with Simulator(tmp_path_factory.mktemp("bench"), BENCH) as sim:
+        yield sim
+
+
+@pytest.fixture
+def sim(shared_simulator):
+    shared_simulator.set("rack", refuses=[])
+    return shared_simulator
+
+
+def headers_in(messages):
+    """In full: a command after a semicolon goes on from the path of the one before."""
+    found = set()
+    for message in filter(None, messages):
+        path = ""
+        for header in (command.partition(" ")[0] for command in message.split(";")):
+            if not header.startswith("*"):
+                header = header[1:] if header.startswith(":") else path + header
+                path = header[: header.rfind(":") + 1]
+            found.add(header)
+    return found
+
+
+def run(made, scan):
+    made.connect()
+    made.configure([scan])
+    if scan.buffered:
+        made.start()
+        wait_for(lambda: made.drain().frames, "a scan")
+    else:
+        made.scan(scan, True)
+
+
+def test_each_header_refused_in_turn_is_named_and_is_no_dead_link(sim):
+    tried = {"*IDN?", "*STB?", "SYST:ERR?"}  # they have tests of their own
+    for scan in plan(*INPUTS), plan(*INPUTS, period_s=0.01, buffered=True):
+        sim.set("rack", refuses=[])
+        with closing(driver(sim.resources["rack"])) as made:
+            run(made, scan)
+            headers = headers_in(made.host.sent) - tried
+        assert len(headers) > 8
+        tried |= headers
+        for header in sorted(headers):
+            with closing(driver(sim.resources["rack"])) as made:
+                sim.set("rack", refuses=[])
+                made.connect()
+                made._session.ask("*RST")
+            sim.set("rack", refuses=[header])
+            with closing(driver(sim.resources["rack"])) as made:
+                try:
+                    run(made, scan)
+                except CommandRefusedError as error:
+                    said = str(error)
+                else:  # it has a way round this one, and says so
+                    ((_, said),) = made.host.events
+            assert f"refused `{header}" in said and UNKNOWN in said, header
+            assert ";" not in said.split("`")[1]
+
+
+def test_a_refusal_that_begins_later_is_named_and_the_session_goes_on(sim):
+    scan = plan(volts(106))
+    with closing(driver(sim.resources["rack"])) as made:
+        run(made, scan)
+        sim.set("rack", refuses=["READ?"])
+        with pytest.raises(CommandRefusedError, match=r"`READ\?`.*-113.*daqd selftest"):
+            made.scan(scan, True)
+        assert made._session.attempt("READ?").errors == [(-113, "Undefined header")]
+        sim.set("rack", refuses=[])
+        assert made.scan(scan, True).values[0, 0] == pytest.approx(5.0, abs=1e-4)
+
+
+def test_a_setting_that_is_refused_among_others_is_the_one_named(sim):
+    with closing(driver(sim.resources["rack"])) as made:
+        run(made, plan(volts(106)))
+        with pytest.raises(CommandRefusedError, match=r"`CONF:FRES \(@116\)`.*\+308"):
+            made._session.ask("CONF:VOLT:DC (@101)", "CONF:FRES (@116)", "READ?")
+
+
+@pytest.mark.parametrize("header", ["*IDN?", "SYST:ERR?"])
+def test_even_the_queries_that_find_a_refusal_may_be_refused(sim, header):
+    sim.set("rack", refuses=[header, "ABOR"])
+    with closing(driver(sim.resources["rack"])) as made, pytest.raises(CommandRefusedError) as got:
+        run(made, plan(volts(106)))
+    assert f"`{header}`" in str(got.value)
