@@ -3,14 +3,26 @@
 import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 from daqd_sim.bench.inputs import Input
 from daqd_sim.bench.table import Table
 from daqd_sim.rig import Rig
 from daqd_sim.scpi import CommandTree, Reply, ScpiError, Status, integer
+from daqd_sim.scpi.response import Response
 from daqd_sim.scpi.status import OPERATION_COMPLETE
 from daqd_sim.scpi.syntax import parse
+
+_DRAIN_POLL_S = 0.02
+
+
+class Outlet(Protocol):
+    """Where the first parts of a reply can go while the rest is still being measured."""
+
+    @property
+    def is_full(self) -> bool: ...
+
+    def send(self, data: bytes, *, end: bool = True) -> None: ...
 
 
 class Device(ABC):
@@ -35,7 +47,8 @@ class Device(ABC):
         self.blocked = False  # whether that message is in `until`
         self._changed = asyncio.Event()
         self._completion_wanted = False
-        self._replies: list[bytes] = []
+        self.outlet: Outlet | None = None  # for that message; None holds its replies to the end
+        self._response = Response()
         self.commands = CommandTree()
         self.commands.add(self.status.commands())
         self.commands.add(
@@ -44,7 +57,7 @@ class Device(ABC):
                 "*IDN?": self.identity,
                 "*OPC": self._flag_completion,
                 "*OPC?": self._answer_completion,
-                "*STB?": lambda: integer(self.status.byte(message_ready=bool(self._replies))),
+                "*STB?": lambda: integer(self.status.byte(message_ready=self._response.begun)),
                 "*TRG": self.trigger,
                 "*WAI": lambda: self.until(self.is_idle),
             }
@@ -95,6 +108,10 @@ class Device(ABC):
     def state(self) -> dict[str, Any]:
         """The model's part of the side channel's state line."""
 
+    def unknown_headers(self) -> tuple[str, ...]:
+        """Those among `commands` that this unit lacks."""
+        return self.rig.setup.refuses
+
     def catch_up(self) -> None:  # noqa: B027
         """For a model that works lazily: called before each command, poll, patch and state."""
 
@@ -119,25 +136,37 @@ class Device(ABC):
             self.blocked = False
 
     async def execute(self, message: bytes, link_kind: str) -> bytes | None:
-        """Runs a program message, and returns its replies, joined but not terminated."""
+        """Runs a program message, and returns the replies not yet sent, with no terminator."""
         self.link_kind = link_kind
-        self._replies = replies = []
+        self._response = response = Response()
         try:
             for command in parse(message):
                 await self.rig.clock.spend(self.command_s)
                 self.catch_up()
                 reply: Reply = None
                 try:
-                    reply = await self.commands.run(command, self.rig.setup.refuses)
+                    reply = await self.commands.run(command, self.unknown_headers())
                 except ScpiError as error:
                     if error.ends_message:
                         raise
                     self.status.error(error.number, error.text)
                 if reply is not None:
-                    replies.append(reply.encode("latin-1") if isinstance(reply, str) else reply)
+                    response.add(reply)
         except ScpiError as error:
             self.status.error(error.number, error.text)
-        return b";".join(replies) if replies else None
+        return response.take() if response.begun else None
+
+    async def reply_in_part(self, text: str) -> None:
+        """Sends the start of a query's reply, and waits while the host is not taking it."""
+        self._response.add(text, ends_reply=False)
+        if outlet := self.outlet:
+            outlet.send(self._response.take(), end=False)
+            self.blocked = True
+            try:
+                while outlet.is_full:
+                    await asyncio.sleep(_DRAIN_POLL_S)
+            finally:
+                self.blocked = False
 
     def clear_status(self) -> None:
         self.status.clear()

@@ -14,6 +14,7 @@ from daqd_sim.rig import Rig
 from daqd_sim.scpi.framing import Framer
 
 _LONGEST_MESSAGE = 1 << 20
+_MOST_WAITING_PARTS = 200
 _PIECE_S = 0.02  # a slow link delivers a long reply in pieces, each this long in real time
 
 
@@ -28,6 +29,7 @@ class Message:
 class _Reply:
     data: bytes
     ready_s: float
+    end: bool  # or else more of the same reply will follow
     sent: int = 0
 
 
@@ -109,11 +111,11 @@ class Link:
                 break
         reply.ready_s += self._wire_s(end - start)
         reply.sent = end
-        if last := end == len(reply.data):
+        if finished := end == len(reply.data):
             self._replies.popleft()
             if self._replies:
                 self._replies[0].ready_s = max(self._replies[0].ready_s, reply.ready_s)
-        return reply.data[start:end], last
+        return reply.data[start:end], finished and reply.end
 
     def read_timed_out(self) -> None:
         """The host gave up reading. On GPIB that is an error if it had asked nothing."""
@@ -153,15 +155,20 @@ class Link:
     def has_reply(self) -> bool:
         return bool(self._replies)
 
-    def send(self, data: bytes) -> None:
-        """A reply from the instrument."""
+    @property
+    def is_full(self) -> bool:
+        return not self._closed and len(self._replies) >= _MOST_WAITING_PARTS
+
+    def send(self, data: bytes, *, end: bool = True) -> None:
+        """A reply from the instrument, or a part of one."""
         setup = self._station.rig.setup
         if self._closed or not self._station.audible:
             return
-        data += b"\r\n" if self.kind == "serial" else b"\n"
+        if end:
+            data += b"\r\n" if self.kind == "serial" else b"\n"
         if setup.link == "garbled":
             data = garble(data, self._station.chance, break_syntax=setup.garble == "syntax")
-        self._replies.append(_Reply(data, now_s() + setup.reply_delay_s))
+        self._replies.append(_Reply(data, now_s() + setup.reply_delay_s, end))
         self._changed.set()
 
     def drop_replies(self) -> None:

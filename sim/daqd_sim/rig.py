@@ -31,6 +31,7 @@ class Rig:
         self.wiring = Wiring(lambda: self.setup, position)
         self.errors: deque[str] = deque(maxlen=_ERRORS_KEPT)
         self.sweeps = 0
+        self.was_off = False  # at any time since the bench was set up
         self.control_port = 0  # where a socket transport takes device clears
         self._on_sweeps = on_sweeps
 

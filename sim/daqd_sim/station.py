@@ -102,6 +102,7 @@ class Station:
         old, new = self.setup, bench.instruments[self.setup.name]
         swapped = (old.model, old.serial) != (new.model, new.serial)
         cycled = swapped or old.slots != new.slots
+        self.rig.was_off |= cycled or not (old.power and new.power)
         if old.power and (cycled or not new.power):
             self.rig.setup = replace(old, battery=new.battery)
             self._flush()
@@ -214,6 +215,9 @@ class Station:
         if unread and not device.keeps_unread_reply:
             link.drop_replies()
             device.status.error(-410)
+        # These faults act on a reply as a whole, so none of it may leave early.
+        whole = (fault and fault.executed) or self.setup.link == "garbled"
+        device.outlet = None if whole or (unread and link.has_reply) else link
         try:
             reply = await device.execute(message.text, link.kind)
         except Exception:  # a bug of ours must not look like a mute instrument

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from daqd_sim.bench.patch import merged
+from daqd_sim.bench.table import BenchError
 from daqd_sim.bench_reader import read_bench
 from daqd_sim.wiring import Wiring
 from tests.sim.harness import K300, TYPE_K
@@ -92,3 +93,32 @@ def test_a_heater_follows_its_relay():
     assert at(wired, age_s=50 + half_life_s).emf_volts == approx(TYPE_K[100], abs=1e-6)
     wired.drive(301, 0, SET_AT_S + 500)
     assert at(wired, age_s=500 + half_life_s).emf_volts == approx(TYPE_K[100], abs=1e-6)
+
+
+def test_the_loop_lags_a_step_of_its_tip_by_its_time_constant():
+    step = {"steps": [[0, 20], [1, 520]]}
+    wired = wiring(K300 | {"temperature": step, "loop_tempco": 0.001, "loop_lag": "10 s"})
+    assert at(wired, age_s=0).ohms == at(wired, age_s=1).ohms == approx(40)
+    assert at(wired, age_s=11).ohms == approx(40 + 20 * (1 - 1 / math.e))
+    assert at(wired, age_s=1000).ohms == approx(60, abs=0.01)
+
+
+@pytest.mark.parametrize("period_s", [0.7, 5])
+def test_a_flickering_tip_strays_so_far_and_so_fast(period_s):
+    wired = wiring(K300 | {"flicker": 10, "flicker_period": period_s, "reference": 0})
+    terminals = at(wired, age_s=np.arange(4000) * period_s / 20)
+    stray_k = (terminals.emf_volts - TYPE_K[300]) / 41.45e-6  # type K's slope at 300 °C
+    assert 9 < abs(stray_k).max() < 10.1
+    assert stray_k.mean() == approx(0, abs=0.1)
+    assert abs(np.fft.rfft(stray_k)).argmax() == 200  # the periods that were sampled
+    assert terminals.ohms == 40
+
+
+def test_counts_and_bytes_follow_profiles_in_whole_numbers():
+    wired = wiring({"count": {"from": 0, "to": 5, "over": 10}, "byte": {"steps": [[0, 1], [4, 6]]}})
+    times_s = SET_AT_S + np.array([0, 3, 5, 99])
+    assert list(wired.pulses(101, times_s)) == [0, 1, 2, 5]
+    assert list(wired.byte(101, times_s)) == [1, 1, 6, 6]
+    assert (wired.pulses(102, 0), wired.byte(102, 0)) == (0, 255)
+    with pytest.raises(BenchError, match="byte: must stay at 255 or less"):
+        wiring({"byte": {"steps": [[0, 256]]}})

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from typing import Any, ClassVar, NamedTuple
 
-from daqd_sim.agilent_34970a import cards, errors
+from daqd_sim.agilent_34970a import cards, errors, totalizer
 from daqd_sim.agilent_34970a.alarms import Alarms
 from daqd_sim.agilent_34970a.calendar import Calendar
 from daqd_sim.agilent_34970a.cards import Cage, Card
 from daqd_sim.agilent_34970a.dmm import Dmm
 from daqd_sim.agilent_34970a.memory import Memory
-from daqd_sim.agilent_34970a.options import Options, read_options
+from daqd_sim.agilent_34970a.options import Options, PanelChange, read_options
 from daqd_sim.agilent_34970a.outputs import Levels, Outputs
 from daqd_sim.agilent_34970a.scanner import Scanner
 from daqd_sim.agilent_34970a.settings import (
@@ -20,6 +20,7 @@ from daqd_sim.agilent_34970a.settings import (
     Format,
     Settings,
 )
+from daqd_sim.agilent_34970a.totalizer import Totalizer
 from daqd_sim.bench.inputs import Input
 from daqd_sim.bench.table import Table
 from daqd_sim.clock import now_s
@@ -27,7 +28,7 @@ from daqd_sim.device import Device
 from daqd_sim.rig import Rig
 from daqd_sim.scpi import ChannelList, ScpiError
 
-CONFIGURATION_CHANGED = 256
+_CHANGED_AT_PANEL = 256
 
 
 class Snapshot(NamedTuple):
@@ -43,7 +44,7 @@ class Mainframe(Device):
     input_overflow_error = errors.INPUT_OVERFLOW
     command_s = 0.02
     keeps_unread_reply = True
-    one_shot_keys = ("trigger",)
+    one_shot_keys = ("trigger", "panel")
 
     known_cards: ClassVar[Mapping[str, Card]] = cards.CARDS_34970A
     memory_size: ClassVar[int] = 50_000
@@ -54,16 +55,20 @@ class Mainframe(Device):
     resumes_scans: ClassVar[bool] = True
     monitor_waits: ClassVar[bool] = True
     takes_slot_digits: ClassVar[bool] = False  # 1 as well as 100
+    any_change_bit: ClassVar[int] = 0  # in the operation registers: by the panel or by a command
+    gates_s: ClassVar[tuple[float, ...]] = (0.01, 0.1, 1.0)
+    gate_ppm_s: ClassVar[float] = 1.0  # the counter's resolution, times its gate
 
     def __init__(self, rig: Rig) -> None:
         super().__init__(rig)
         self.cage = Cage(rig.setup.slots, self.known_cards)
         self.settings = Settings()
         self.calendar = Calendar(rig)
-        self.dmm = Dmm(rig, self.ohms_ranges)
+        self.dmm = Dmm(rig, self.ohms_ranges, self.gate_ppm_s)
         self.memory = Memory(self.status)
         self.alarms = Alarms()
-        self.outputs = Outputs(rig.wiring)
+        self.outputs = Outputs(rig)
+        self.totalizers: dict[int, Totalizer] = {}
         self.scanner = Scanner(self)
         self.status.summaries[2] = self.alarms.register
         self.dmm_enabled = True
@@ -103,6 +108,11 @@ class Mainframe(Device):
         settings = self.settings
         number = settings.monitored or next(iter(settings.scan_list), None)
         return number if settings.monitoring and number in settings.scan_list else None
+
+    @property
+    def configured_gate_s(self) -> float:
+        """The counter's gate after a CONFigure that names no resolution."""
+        return 0.1 if self.options.unsure.short_gate_by_default else 1.0
 
     def readout_s(self, form: Format) -> float:
         """The time to get one reading out of memory, beyond that on the wire."""
@@ -152,7 +162,16 @@ class Mainframe(Device):
 
     def reconfigured(self) -> None:
         self.memory.erase()
-        self.status.operation.set(CONFIGURATION_CHANGED)
+        flagged = self.options.unsure.remote_changes_flagged
+        self.status.operation.set(self.any_change_bit | _CHANGED_AT_PANEL * flagged)
+
+    def initiate(self, *, storing: bool, sending: bool) -> None:
+        self.memory.erase()
+        self.status.operation.set(self.any_change_bit | _CHANGED_AT_PANEL, False)
+        if not self.options.unsure.scan_keeps_count:
+            for number in self.totalizers.keys() & self.settings.scan_list:
+                self.totalizers[number].zero()
+        self.scanner.start(self.settings.count, storing=storing, sending=sending)
 
     def set_scan_list(self, numbers: Sequence[int]) -> None:
         self.settings.scan_list = sorted({n for n in numbers if not self._is_sense(n)})
@@ -169,6 +188,11 @@ class Mainframe(Device):
         for slot in cards.SLOTS:
             self.outputs.reset(slot)
         self.settings.display, self.settings.text, self.settings.monitoring = True, "", False
+        for number, counter in self.totalizers.items():
+            counter.zero()
+            counter.start()
+            self.channel(number).reset_on_read, self.channel(number).slope = False, "POS"
+        self.status.questionable.set(totalizer.OVERFLOW, False)
 
     def reset(self) -> None:
         self.preset()
@@ -189,8 +213,12 @@ class Mainframe(Device):
 
     def catch_up(self) -> None:
         self.calendar.catch_up()
+        for counter in self.totalizers.values():
+            counter.catch_up()
 
     def follow_bench(self) -> None:
+        if self.options.panel:
+            self._change_at_panel(self.options.panel)
         if self.options.trigger:
             self.scanner.trigger("EXT")
 
@@ -219,13 +247,13 @@ class Mainframe(Device):
         self.scanner.junctions_c = {
             number: self.dmm.block_c(number, now_s()) for number in self.cage.channels
         }
-        last = self.saved.get(0)
-        if last and (self._battery_failed or not self.rig.setup.battery):
-            self._lose_memory()
-        elif last and self.recall_at_power_on and last.slots == self.cage.names:
-            self._resume(last)
-        else:
-            self.reset()
+        self.totalizers = {}
+        self._recall_or_reset()
+        for number in filter(self.cage.is_totalizer, self.cage.channels):
+            self.totalizers[number] = Totalizer(number, self.rig.wiring, self.status.questionable)
+            self.channel(number).slope = "POS"
+            if self.rig.was_off:  # else it has counted all that the bench starts with
+                self.totalizers[number].zero()
 
     def state(self) -> dict[str, Any]:
         levels = self.outputs.levels
@@ -236,7 +264,24 @@ class Mainframe(Device):
             "scanning": self.scanner.running,
             "stored": len(self.memory.readings),
             "display": self.settings.text,
+            "ohms_into_ac": sorted(self.dmm.ohms_into_ac),
         }
+
+    def _change_at_panel(self, change: PanelChange) -> None:
+        if change.channel is not None:
+            self.scanner.abort()  # the panel, too, changes no channel during a scan
+            self.settings.channels[change.channel] = self.fresh_channel(change.function)
+            self.memory.erase()
+        self.status.operation.set(self.any_change_bit | _CHANGED_AT_PANEL)
+
+    def _recall_or_reset(self) -> None:
+        last = self.saved.get(0)
+        if last and (self._battery_failed or not self.rig.setup.battery):
+            self._lose_memory()
+        elif last and self.recall_at_power_on and last.slots == self.cage.names:
+            self._resume(last)
+        else:
+            self.reset()
 
     def _resume(self, last: Snapshot) -> None:
         unsure = self.options.unsure

@@ -23,7 +23,7 @@ class Reading(NamedTuple):
     alarm: int  # 0 none, 1 low, 2 high
 
     def text(self, form: Format) -> str:
-        fields = [number(self.value) + (f" {self.unit}" if form.unit else "")]
+        fields = [number(self.value) + (f" {self.unit}" if form.unit and self.unit else "")]
         if form.time:
             absolute = form.time_type == "ABS"
             fields.append(stamp(self.absolute_s) if absolute else f"{self.relative_s:013.3f}")

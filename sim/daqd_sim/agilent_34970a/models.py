@@ -7,6 +7,8 @@ from daqd_sim.agilent_34970a import cards, errors
 from daqd_sim.agilent_34970a.commands import (
     calculate,
     configure,
+    daq970a,
+    digital,
     external,
     readings,
     scanning,
@@ -27,14 +29,30 @@ class _Model(Mainframe):
 
     def __init__(self, rig: Rig) -> None:
         super().__init__(rig)
-        for group in (calculate, configure, external, readings, scanning, sense, switching, system):
+        for group in (
+            calculate,
+            configure,
+            digital,
+            external,
+            readings,
+            scanning,
+            sense,
+            switching,
+            system,
+        ):
             self.commands.add(group.handlers(self))
         self.commands.add(
             {f"SYSTem:{node}": self._lock_keys for node in ("REMote", "RWLock", "LOCal")}
         )
 
+    def unknown_headers(self) -> tuple[str, ...]:
+        return (*super().unknown_headers(), *self._doubtful_headers())
+
+    def _doubtful_headers(self) -> tuple[str, ...]:
+        return () if self.options.unsure.period_has_limit else ("PER:RANG:LOW", "PER:RANG:LOW?")
+
     def _lock_keys(self) -> None:
-        """There is no front panel, so only a refusal shows."""
+        """The panel's keys are never locked, so only a refusal shows."""
         self.refuse_while_scanning(unless=self.options.unsure.remote_while_scanning)
 
 
@@ -122,6 +140,20 @@ class ModelDAQ970A(_LanModel):
     resumes_scans = False
     monitor_waits = False
     takes_slot_digits = True
+    any_change_bit = 2048
+    gates_s = (0.001, *Mainframe.gates_s)
+    gate_ppm_s = 0.1
+
+    def __init__(self, rig: Rig) -> None:
+        super().__init__(rig)
+        self.commands.add(daq970a.handlers(self))
+
+    @property
+    def configured_gate_s(self) -> float:
+        return 0.1
+
+    def _doubtful_headers(self) -> tuple[str, ...]:
+        return () if self.options.unsure.old_spellings else daq970a.OLD_SPELLINGS
 
     def identity(self) -> str:
         serial = self.rig.setup.serial or "MY58000001"

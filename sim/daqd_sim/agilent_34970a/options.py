@@ -8,6 +8,9 @@ from daqd_sim.agilent_34970a.cards import CARDS_34970A, CARDS_DAQ970A, Cage, Car
 from daqd_sim.bench.inputs import Input
 from daqd_sim.bench.table import Table
 
+_PANEL_FUNCTIONS = ("VOLT", "VOLT:AC", "RES", "FREQ", "PER", "TEMP")
+_CURRENT_FUNCTIONS = ("CURR", "CURR:AC")
+
 
 @dataclass(frozen=True)
 class Rjun:
@@ -31,12 +34,32 @@ class Unsure:
     power_keeps_scan_start: bool = False
     internal_junction_by_default: bool = True
     reports_mains: bool = True
+    open_inputs_still: bool = True
+    open_check_positive: bool = True
+    open_check_moves_relays: bool = True
+    remote_changes_flagged: bool = True
+    old_spellings: bool = True
+    short_gate_by_default: bool = False
+    reads_below_limit: bool = False
+    period_has_limit: bool = False
+    zeroing_ends_overflow: bool = False
+    scan_keeps_count: bool = True
+
+
+@dataclass(frozen=True)
+class PanelChange:
+    """Someone at the front panel changes the set-up: perhaps a channel's function."""
+
+    channel: int | None = None
+    function: str = ""
 
 
 @dataclass(frozen=True)
 class Options:
     dmm: bool
     trigger: bool  # a pulse on the external trigger input
+    panel: PanelChange | None
+    jitter: bool | None  # None: with the bench's noise
     memory: int | None
     clock_offset_s: float
     block_error_k: float
@@ -72,6 +95,8 @@ def read_options(
     return Options(
         dmm=table.flag("dmm", True),
         trigger=table.flag("trigger", False),
+        panel=_read_panel(table, cage),
+        jitter=None if table.get("jitter") is None else table.flag("jitter", True),
         memory=table.integer("memory", None, 1, 1_000_000),
         clock_offset_s=table.number("clock_offset", 0.0, -1e9, 1e9),
         block_error_k=table.number("block_error", 0.0, -100, 100),
@@ -80,6 +105,20 @@ def read_options(
         rjun=rjun,
         unsure=_read_flags(table.table("unsure"), Unsure),
     )
+
+
+def _read_panel(parent: Table, cage: Cage) -> PanelChange | None:
+    if not isinstance(parent.get("panel"), dict):
+        return PanelChange() if parent.flag("panel", False) else None
+    table = parent.table("panel")
+    table.require("channel", "function")
+    number = table.integer("channel", None)
+    for_current = number is not None and number % 100 in cage.card(number).current_channels
+    function = table.choice("function", _CURRENT_FUNCTIONS if for_current else _PANEL_FUNCTIONS, "")
+    if number is not None and not (number in cage.channels and cage.is_multiplexed(number)):
+        table.refuse("channel", "a channel of a multiplexer that is fitted")
+    table.finish()
+    return PanelChange(number, function)
 
 
 def _read_flags(table: Table, kind: type[_Flags]) -> _Flags:

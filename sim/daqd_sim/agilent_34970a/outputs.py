@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from daqd_sim.agilent_34970a.cards import slot_of
 from daqd_sim.clock import now_s
-from daqd_sim.wiring import Wiring
+from daqd_sim.rig import Rig
 
 
 @dataclass
@@ -16,17 +16,17 @@ class Levels:
 
 
 class Outputs:
-    def __init__(self, wiring: Wiring) -> None:
-        self._wiring = wiring
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
         self.levels = Levels()
         self.cycles: Counter[int] = Counter()
 
     def switch(self, number: int, closed: bool) -> None:
-        if closed == (number in self.levels.closed):
+        if closed == (number in self.levels.closed) or number in self._rig.setup.options.stuck:
             return
         self.levels.closed ^= {number}
         self.cycles[number] += closed
-        self._wiring.drive(number, closed, now_s())
+        self._rig.wiring.drive(number, closed, now_s())
 
     def write(self, port: int, byte: int | None) -> None:
         """None makes the port an input."""
@@ -34,7 +34,7 @@ class Outputs:
             self.levels.ports.pop(port, None)
         else:
             self.levels.ports[port] = byte
-        self._wiring.drive(port, byte or 0, now_s())
+        self._rig.wiring.drive(port, byte or 0, now_s())
 
     def reset(self, slot: int, *, relays: bool = True) -> None:
         levels = self.levels

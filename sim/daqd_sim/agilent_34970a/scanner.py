@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from collections import deque
 from typing import ClassVar, Protocol
 
 from daqd_sim.agilent_34970a import alarms
@@ -10,19 +11,26 @@ from daqd_sim.agilent_34970a.calendar import Calendar
 from daqd_sim.agilent_34970a.cards import Cage
 from daqd_sim.agilent_34970a.dmm import Dmm
 from daqd_sim.agilent_34970a.memory import Memory, Reading
+from daqd_sim.agilent_34970a.options import Options
 from daqd_sim.agilent_34970a.outputs import Outputs
 from daqd_sim.agilent_34970a.settings import Channel, Settings
+from daqd_sim.agilent_34970a.timer import Timer
+from daqd_sim.agilent_34970a.totalizer import Totalizer
 from daqd_sim.clock import now_s, sleep_until
 from daqd_sim.rig import Rig
 from daqd_sim.scpi import Status
+from daqd_sim.scpi.status import DEVICE_ERROR
 
 _SCANNING, _WAITING = 16, 32
 _OVERLOAD_BITS = {"VOLT": 1, "CURR": 2, "RES": 512, "FRES": 512, "TEMP": 1024}
+_OVERLOAD_BITS |= {"FREQ": 1, "PER": 1}  # it is their voltage that is too great
 _UNITS = {"VOLT": "VDC", "VOLT:AC": "VAC", "CURR": "ADC", "CURR:AC": "AAC", "RES": "OHM"}
 _UNITS |= {"FRES": "OHM", "FREQ": "HZ", "PER": "SEC"}
 _DIGITAL_READ_S = 0.01
 _MOST_LAG_S = 0.05
 _MONITOR_PERIOD_S = 0.1
+_OUTPUT_BUFFER_READINGS = 1000
+_STALL_POLL_S = 0.02
 
 
 class MainframeParts(Protocol):
@@ -37,7 +45,11 @@ class MainframeParts(Protocol):
     memory: Memory
     alarms: Alarms
     outputs: Outputs
+    totalizers: dict[int, Totalizer]
     reports_waiting: ClassVar[bool]
+
+    @property
+    def options(self) -> Options: ...
 
     @property
     def capacity(self) -> int: ...
@@ -62,20 +74,27 @@ class Scanner:
         self.sweeps_left = 0.0
         self.unfinished = 0  # readings of the sweep in progress
         self.started_s = unit.calendar.seconds(now_s())  # on the instrument's clock
-        self.unstored: list[Reading] = []
+        self.unsent: deque[Reading] = deque(maxlen=0)  # for READ? to take
         self.junctions_c: dict[int, float] = {}  # as each channel's last sweep found them
-        self.totalizer_zero: dict[int, int] = {}
 
     @property
     def running(self) -> bool:
         return self._task is not None
 
-    def start(self, sweeps: float, *, storing: bool = True, keep_start: bool = False) -> None:
+    def start(
+        self,
+        sweeps: float,
+        *,
+        storing: bool = True,
+        sending: bool = False,
+        keep_start: bool = False,
+    ) -> None:
         unit = self._unit
         time_s = now_s()
         if not keep_start:
             self.started_s = unit.calendar.seconds(time_s)
-        self.sweeps_left, self.storing, self.unstored = sweeps, storing, []
+        self.sweeps_left, self.storing = sweeps, storing
+        self.unsent = deque(maxlen=max(unit.capacity, _OUTPUT_BUFFER_READINGS) if sending else 0)
         self._triggered.clear()
         unit.alarms.rearm()
         unit.status.operation.set(_SCANNING)
@@ -95,37 +114,41 @@ class Scanner:
             self._triggered.set()
         return listening
 
-    def unscaled(self, number: int, time_s: float) -> float:
-        channel = self._unit.channel(number)
-        if channel.function in ("DIG", "TOT"):
-            return float(self.read_digital(number))
-        return self._unit.dmm.read(number, channel, time_s, self._junction_c(number, time_s))
-
-    def measure(self, number: int, time_s: float) -> Reading:
+    def unscaled(self, number: int, time_s: float, *, monitoring: bool = False) -> float:
         unit = self._unit
-        channel, value = unit.channel(number), self.unscaled(number, time_s)
+        channel = unit.channel(number)
+        if channel.function == "DIG":
+            unit.outputs.write(number, None)
+            return float(unit.rig.wiring.byte(number, time_s))
+        if channel.function == "TOT":
+            then_zero = channel.reset_on_read and not monitoring
+            return float(unit.totalizers[number].read(time_s, then_zero=then_zero))
+        return unit.dmm.read(number, channel, time_s, self._junction_c(number, time_s))
+
+    def measure(self, number: int, time_s: float, *, monitoring: bool = False) -> Reading:
+        unit = self._unit
+        channel, value = unit.channel(number), self.unscaled(number, time_s, monitoring=monitoring)
         if math.isinf(value):
-            unit.status.questionable.pulse(_OVERLOAD_BITS.get(channel.function.split(":")[0], 0))
+            unit.status.questionable.pulse(_OVERLOAD_BITS[channel.function.split(":")[0]])
+            unit.status.standard.pulse(DEVICE_ERROR)  # though no error is queued
         elif channel.scaled:
             value = channel.gain * value + channel.offset
-        absolute_s = unit.calendar.seconds(time_s)
-        level = alarms.level(channel, value)
-        reading = Reading(
-            value, unit_of(channel), absolute_s - self.started_s, absolute_s, number, level
-        )
+        reading = self.reading(number, value, time_s)
         unit.alarms.watch(reading, channel.alarm)
         return reading
 
-    def read_digital(self, number: int) -> int:
+    def reading(self, number: int, value: float, time_s: float) -> Reading:
+        channel, absolute_s = self._unit.channel(number), self._unit.calendar.seconds(time_s)
+        level = alarms.level(channel, value)
+        return Reading(
+            value, unit_of(channel), absolute_s - self.started_s, absolute_s, number, level
+        )
+
+    def convert_s(self, number: int, time_s: float) -> float:
         unit = self._unit
-        if unit.cage.is_port(number):
-            unit.outputs.write(number, None)
-            return int(unit.rig.wiring.byte(number, now_s()))
-        count = int(unit.rig.wiring.pulses(number, now_s()))
-        since_zero = max(count - self.totalizer_zero.get(number, 0), 0)
-        if unit.channel(number).reset_on_read:
-            self.totalizer_zero[number] = count
-        return since_zero
+        if not unit.cage.is_multiplexed(number):
+            return _DIGITAL_READ_S
+        return unit.dmm.convert_s(number, unit.channel(number), time_s)
 
     def external_junction(self) -> int | None:
         """The first channel of the lowest multiplexer, if it is set up as a thermometer."""
@@ -142,17 +165,16 @@ class Scanner:
             self.junctions_c[number] = unit.dmm.block_c(number, time_s)
             return self.junctions_c[number]
         if reference := self.external_junction():
-            terminals = unit.rig.wiring.terminals(reference, time_s)
-            return unit.dmm.celsius(terminals, unit.channel(reference))
+            return unit.dmm.celsius(reference, unit.channel(reference), time_s)
         return math.nan
 
     async def _run(self, time_s: float) -> None:
         unit = self._unit
         me = asyncio.current_task()
-        due_s = time_s
+        jitter = unit.rig.noise if unit.options.jitter is None else unit.options.jitter
+        timer = Timer(time_s, unit.rig.random if jitter else None)
         while self.sweeps_left > 0:
-            time_s = await self._await_trigger(time_s, due_s)
-            due_s = time_s + unit.settings.interval_s / unit.calendar.rate
+            time_s = await self._await_trigger(time_s, timer)
             time_s = await self._sweep(time_s)
             self.sweeps_left -= 1
             unit.rig.swept()
@@ -161,14 +183,15 @@ class Scanner:
         self._task = None
         self.abort()
 
-    async def _await_trigger(self, free_s: float, due_s: float) -> float:
+    async def _await_trigger(self, free_s: float, timer: Timer) -> float:
         unit = self._unit
         await asyncio.sleep(0)  # at a high speed, nothing else here may yield
         if unit.settings.source == "IMM":
             return max(free_s, now_s() - _MOST_LAG_S)
         unit.status.operation.set(_WAITING, unit.reports_waiting)
         if unit.settings.source == "TIM":
-            await sleep_until(start_s := max(free_s, due_s))
+            start_s = timer.next_s(free_s, unit.settings.interval_s / unit.calendar.rate)
+            await sleep_until(start_s)
         elif unit.settings.source.startswith("ALAR"):
             await self._await_alarm(int(unit.settings.source[-1]))
             start_s = now_s()
@@ -186,37 +209,47 @@ class Scanner:
             await asyncio.sleep(_MONITOR_PERIOD_S)
             if (number := unit.watched) and unit.channel(number).alarm == alarm:
                 before = unit.alarms.levels.get(number, 0)
-                if self.measure(number, now_s()).alarm not in (0, before):
+                if self.measure(number, now_s(), monitoring=True).alarm not in (0, before):
                     return
 
     async def _sweep(self, time_s: float) -> float:
         unit = self._unit
         clock = unit.rig.clock
+        read_s = time_s
         for number in unit.settings.scan_list:
-            settle_s, convert_s = self._durations_s(number)
-            read_s = time_s + clock.charge(settle_s, "measuring")
-            time_s = read_s + clock.charge(convert_s, "measuring")
-            await sleep_until(time_s)
+            while not self.storing and len(self.unsent) >= _OUTPUT_BUFFER_READINGS:
+                await asyncio.sleep(_STALL_POLL_S)
+                time_s = max(time_s, now_s())
+            if not self._is_second_port(number):
+                read_s = time_s + clock.charge(self._switch_to(number), "measuring")
+                time_s = read_s + clock.charge(self.convert_s(number, read_s), "measuring")
+                await sleep_until(time_s)
             reading = self.measure(number, read_s)
             unit.memory.note(reading)
             if self.storing:
                 unit.memory.store(reading, unit.capacity, unit.settings.threshold)
-            elif math.isfinite(self.sweeps_left):
-                self.unstored.append(reading)
+            self.unsent.append(reading)
+            unit.notify()
             self.unfinished += 1
         self.unfinished = 0
         return time_s
 
-    def _durations_s(self, number: int) -> tuple[float, float]:
+    def _is_second_port(self, number: int) -> bool:
+        """A module's two ports are read at one instant."""
+        unit = self._unit
+        return unit.cage.is_port(number) and number - 1 in unit.settings.scan_list
+
+    def _switch_to(self, number: int) -> float:
+        """Returns the time until the conversion can start."""
         unit = self._unit
         if not unit.cage.is_multiplexed(number):
-            return 0.0, _DIGITAL_READ_S
+            return 0.0
         channel, card = unit.channel(number), unit.cage.card(number)
         switching, self._closed = number != self._closed, number
         unit.outputs.cycles[number] += switching
         if channel.four_wire:
             unit.outputs.cycles[number + card.pair_step] += switching
-        return card.switch_s * switching + unit.dmm.settle_s(channel), unit.dmm.convert_s(channel)
+        return card.switch_s * switching + unit.dmm.settle_s(channel)
 
 
 def unit_of(channel: Channel) -> str:

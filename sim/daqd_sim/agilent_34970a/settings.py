@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 OHMS_RANGES = (1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8)
 VOLTS_RANGES = (0.1, 1.0, 10.0, 100.0, 300.0)
 AMPS_RANGES = (0.01, 0.1, 1.0)
+VOLTS_PROBES = ("VOLT", "TC")
+OHMS_PROBES = ("RES", "FRES", "RTD", "FRTD", "THER")
+COUNTER_FUNCTIONS = ("FREQ", "PER")
 RESOLUTION_PPM = {0.02: 100, 0.2: 10, 1: 3, 2: 2.2, 10: 1, 20: 0.8, 100: 0.3, 200: 0.22}  # by NPLC
 
 
@@ -21,7 +24,8 @@ class Channel:
     autozero: bool = True
     high_impedance: bool = False
     compensated: bool = False
-    bandwidth_hz: float = 20.0
+    bandwidth_hz: float = 20.0  # the lowest frequency expected, by the AC filter or the counter
+    gate_s: float = 0.1
     delay_s: float | None = None  # None: automatic
     transducer: str = "TC"
     letter: str = "J"
@@ -33,6 +37,7 @@ class Channel:
     thermistor_ohms: float = 5000
     unit: str = "C"
     reset_on_read: bool = False  # a totalizer
+    slope: str = "POS"
     scaled: bool = False
     gain: float = 1.0
     offset: float = 0.0
@@ -71,6 +76,7 @@ class Settings:
     advance_source: str = "EXT"
     interval_s: float = 10.0
     count: float = 1
+    samples: int = 1  # for the DAQ970A's digitizing, so no scan heeds it
     format: Format = field(default_factory=Format)
     monitored: int | None = None
     monitoring: bool = False

@@ -94,6 +94,7 @@ class Param:
         if not self.is_channel_list:
             raise ScpiError(-102)
         body = self.text.strip()[1:]
+        body = re.sub(r"(?<=[0-9])\s*,$", "", body)  # programs for real units leave a last comma
         spans = []
         for part in body.split(",") if body else ():
             match = _SPAN.fullmatch(part)

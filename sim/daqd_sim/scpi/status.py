@@ -9,6 +9,7 @@ from daqd_sim.scpi.replies import integer
 from daqd_sim.scpi.tree import Handler
 
 OPERATION_COMPLETE = 1
+DEVICE_ERROR = 8
 POWER_ON = 128
 _EVENT_BY_HUNDRED = {1: 32, 2: 16, 3: 8, 4: 4}  # command, execution, device and query errors
 _ERROR_QUEUED, _MESSAGE_READY, _SERVICE_REQUEST = 4, 16, 64
@@ -66,7 +67,7 @@ class Status:
     def error(self, number: int, text: str | None = None) -> None:
         entry = f'{number:+d},"{text or self._texts[number]}"'
         self._record(entry)
-        self.standard.pulse(_EVENT_BY_HUNDRED.get(-number // 100, 8))
+        self.standard.pulse(_EVENT_BY_HUNDRED.get(-number // 100, DEVICE_ERROR))
         if len(self.errors) < self._depth:
             self.errors.append(entry)
         else:

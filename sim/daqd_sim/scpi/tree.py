@@ -4,7 +4,7 @@ import inspect
 import re
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import TypeAlias
 
@@ -79,7 +79,7 @@ class CommandTree:
 
     def _names(self, header: str, entry: _Entry) -> bool:
         query = header.endswith("?")
-        return any(self._find(names, query) is entry for names in _spellings(header.upper()))
+        return any(self._find(names, query) is entry for names in _header_spellings(header))
 
 
 def check_arguments(
@@ -100,6 +100,11 @@ def spells(text: str, pattern: str) -> bool:
         and all(n in (m.upper(), short_form(m)) for n, m in zip(nodes, mnemonics, strict=True))
         for mnemonics in _spellings(pattern)
     )
+
+
+@lru_cache(maxsize=256)
+def _header_spellings(header: str) -> list[list[str]]:
+    return list(_spellings(header.upper()))
 
 
 def _spellings(pattern: str) -> Iterator[list[str]]:

@@ -162,3 +162,18 @@ def test_external_scanning_is_set_up_only_without_the_multimeter(make_rack):
     assert host.error("ROUT:CHAN:FWIR ON,(@113)") == 308
     assert host.error("ROUT:CHAN:ADV:SOUR BUS") == 223
     assert host.ask("TRIG:SOUR?") == "IMM"
+
+
+def test_a_stuck_relay_keeps_its_heater_on_through_everything(make_rack):
+    heater = {"output": 301, "on": 100, "off": 20, "time_constant": "1 us"}
+    rack = make_rack(
+        slots="auto", outputs=[301, 302], inputs={101: {"sensor": "K", "heater": heater}}
+    )
+    host = rack.connect()
+    host.do("ROUT:CLOS (@301)")
+    rack.set(stuck=[301, 302])
+    host.do("ROUT:OPEN (@301)", "ROUT:CLOS:EXCL (@302)", "SYST:CPON 300", "*RST")
+    assert rack.state["closed"] == [301]
+    assert host.number("MEAS:TEMP? TC,K,(@101)") == 100
+    rack.set(stuck=[])
+    assert host.number("ROUT:OPEN (@301);:MEAS:TEMP? TC,K,(@101)") == 20

@@ -24,7 +24,7 @@ def test_every_thermocouple_type_against_the_nist_tables(make_rack):
 def test_reference_junctions_and_units(make_rack):
     inputs = {101: {"sensor": "pt100", "temperature": 40}, 102: K300, 103: {"shorted": True}}
     host = make_rack(block=40, inputs=inputs).connect()
-    assert host.numbers("MEAS:TEMP? TC,K,(@102:104)") == approx([300, 40, 40], abs=0.1)
+    assert host.numbers("MEAS:TEMP? TC,K,(@102:103)") == approx([300, 40], abs=0.1)
     host.do("ROUT:SCAN (@102,103)", "TEMP:TRAN:TC:RJUN:TYPE FIX;:TEMP:TRAN:TC:RJUN 25")
     assert host.numbers("READ?") == approx([285.2, 25], abs=0.05)  # 11.597 mV in the table
     assert host.error("TEMP:TRAN:TC:RJUN:TYPE EXT") == -221
@@ -34,17 +34,50 @@ def test_reference_junctions_and_units(make_rack):
 
 
 def test_only_the_open_check_finds_an_open_thermocouple(make_rack):
-    host = make_rack(inputs={101: K300, 103: K300 | {"loop_ohms": 5100}}).connect()
+    inputs = {101: K300, 103: K300 | {"loop_ohms": 5100}}
+    host = make_rack(inputs=inputs, unsure={"open_inputs_still": True}).connect()
     assert host.numbers("MEAS:TEMP? TC,K,(@101:103)") == approx([300, 23, 300], abs=0.1)
     host.do("TEMP:TRAN:TC:CHEC ON,(@101:103)")
     assert host.ask("READ?") == "+3.00000000E+02,+9.90000000E+37,+9.90000000E+37"
     assert host.ask("STAT:QUES:EVEN?") == "+1024"
 
 
-def test_at_high_impedance_an_open_input_keeps_the_last_channels_charge(make_rack):
-    host = make_rack(inputs={101: {"volts": 0.05}}).connect()
-    host.do("CONF:VOLT (@101,102)", "INP:IMP:AUTO ON")
-    assert host.numbers("READ?") == [0.05, 0.05]
+def test_at_high_impedance_an_open_input_drifts_down_from_the_last_channels_charge(make_rack):
+    host = make_rack(inputs={101: {"volts": 0.05}}, unsure={"open_inputs_still": False}).connect()
+    host.do("CONF:VOLT 0.1,(@101,102)", "INP:IMP:AUTO ON")
+    assert 0.04 < host.numbers("READ?")[1] < 0.05
+    host.do("ROUT:SCAN (@102)", "TRIG:COUN 60")
+    assert host.numbers("READ?")[-1] == -OVERLOAD
+
+
+def test_an_unchecked_open_input_wanders(make_rack):
+    rack = make_rack(unsure={"open_inputs_still": False})
+    host = rack.connect()
+    host.do("CONF:TEMP TC,K,(@101)", "TRIG:COUN 200")
+    readings = host.numbers("READ?")
+    temperatures = [value for value in readings if value != -OVERLOAD]
+    assert 10 < len(temperatures) < 100
+    assert min(temperatures) < -100 < 23 < max(temperatures)
+    host.do("TEMP:TRAN:TC:CHEC ON")
+    assert set(host.numbers("READ?")) == {OVERLOAD}
+    rack.set(unsure={"open_check_positive": False})
+    assert -OVERLOAD in host.numbers("READ?")
+    host.do("CONF:VOLT 0.1,(@101)", "TRIG:COUN 200")
+    assert 100e-6 < max(map(abs, host.numbers("READ?"))) <= 30e-12 * 10e6
+
+
+def test_the_meters_own_relays_count_each_open_check(make_rack):
+    rack = make_rack(inputs={"101:105": K300})
+    host = rack.connect()
+    host.do("CONF:TEMP TC,K,(@101:105)", "TRIG:COUN 2", "INIT;*WAI")
+    assert host.ask("DIAG:DMM:CYCL?") == "+0,+0,+0"
+    host.do("TEMP:TRAN:TC:CHEC ON", "INIT;*WAI")
+    assert host.ask("DIAG:DMM:CYCL?") == "+10,+0,+10"
+    rack.set(unsure={"open_check_moves_relays": False})
+    host.do("INIT;*WAI", "CONF:RES (@101:105)", "INIT;*WAI")
+    assert host.ask("DIAG:DMM:CYCL?") == "+11,+0,+11"
+    rack.set(dmm=False)
+    assert host.error("DIAG:DMM:CYCL?") == 225
 
 
 @pytest.mark.parametrize(

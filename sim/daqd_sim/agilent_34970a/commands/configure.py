@@ -9,7 +9,13 @@ from daqd_sim.agilent_34970a import errors
 from daqd_sim.agilent_34970a.commands import scanning
 from daqd_sim.agilent_34970a.commands.attributes import codes, steps, words
 from daqd_sim.agilent_34970a.mainframe import Mainframe
-from daqd_sim.agilent_34970a.settings import RESOLUTION_PPM, Channel, Format, resolution_ppm
+from daqd_sim.agilent_34970a.settings import (
+    COUNTER_FUNCTIONS,
+    RESOLUTION_PPM,
+    Channel,
+    Format,
+    resolution_ppm,
+)
 from daqd_sim.scpi import ChannelList, Param, ScpiError, quoted
 from daqd_sim.scpi.tree import Handler, check_arguments, spells
 
@@ -31,6 +37,7 @@ RTD_TYPES = codes(85, 91, default=85)
 THERMISTOR_TYPES = codes(2252, 5000, 10000, default=5000)
 
 _PER_CHANNEL_S = 0.01
+_COUNTER_SPANS = {"FREQ": (3.0, 300e3), "PER": (1 / 300e3, 1 / 3)}
 _DEFAULT = Param("word", "DEF")
 
 
@@ -91,13 +98,31 @@ def _ranged(
     unit: Mainframe, function: str, span: Param = _DEFAULT, finest: Param = _DEFAULT
 ) -> Channel:
     channel = unit.fresh_channel(function)
-    if function in ("FREQ", "PER"):  # a counter has one range, so these are only hints
+    if finest.is_word("AUTO"):
+        finest = _DEFAULT
+    if span.is_word("AUTO"):
+        span = _DEFAULT
+    if function in COUNTER_FUNCTIONS:
+        channel.gate_s = _gate_s(unit, function, span, finest)
         return channel
-    if not span.is_word("AUTO") and not span.is_word("DEFault"):
+    if not span.is_word("DEFault"):
         channel.range = steps(unit.dmm.ranges(function), unit=FUNCTIONS[function][1]).read(span)
         channel.autorange = False
     set_resolution(channel, finest)
     return channel
+
+
+def _gate_s(unit: Mainframe, function: str, span: Param, finest: Param) -> float:
+    """A counter has one range. The value expected and the resolution only choose its gate."""
+    suffix = FUNCTIONS[function][1]
+    low, high = _COUNTER_SPANS[function]
+    expected = span.number(low, high, default=high, unit=suffix)
+    if finest.kind == "word":
+        word = finest.choice("MINimum", "MAXimum", "DEFault")
+        return {"MIN": unit.gates_s[-1], "MAX": unit.gates_s[0]}.get(word, unit.configured_gate_s)
+    wanted_ppm = 1e6 * finest.number(0, 1e12, unit=suffix) / expected
+    fine_enough = (s for s in unit.gates_s if unit.dmm.gate_ppm(s) <= wanted_ppm * (1 + 1e-9))
+    return next(fine_enough, unit.gates_s[-1])
 
 
 def _thermometer(
@@ -116,7 +141,7 @@ def _thermometer(
     else:
         channel.rtd_type = RTD_TYPES.read(kind)
     span.number(1, 1, default=1)
-    set_resolution(channel, finest)
+    set_resolution(channel, _DEFAULT if finest.is_word("AUTO") else finest)
     return channel
 
 

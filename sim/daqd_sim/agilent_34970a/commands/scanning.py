@@ -6,7 +6,7 @@ from functools import partial
 from daqd_sim.agilent_34970a import errors
 from daqd_sim.agilent_34970a.commands import readings
 from daqd_sim.agilent_34970a.commands.attributes import SWITCH, Form, milliseconds, setting, words
-from daqd_sim.agilent_34970a.mainframe import CONFIGURATION_CHANGED, Mainframe
+from daqd_sim.agilent_34970a.mainframe import Mainframe
 from daqd_sim.agilent_34970a.memory import number
 from daqd_sim.clock import now_s
 from daqd_sim.scpi import ChannelList, Param, ScpiError, block, integer, real
@@ -50,10 +50,16 @@ async def read(unit: Mainframe, *, channels: ChannelList | None = None) -> str:
         raise ScpiError(-214)
     if channels is not None:
         _set_scan_list(unit, channels=channels)
-    _initiate_scan(unit, storing=unit.read_stores)
-    await unit.until(unit.is_idle)
-    taken = unit.memory.readings if unit.read_stores else unit.scanner.unstored
-    return readings.joined(unit, taken)
+    _initiate_scan(unit, storing=unit.read_stores, sending=True)
+    unsent, separator = unit.scanner.unsent, ""
+    while True:
+        await unit.until(lambda: bool(unsent) or unit.is_idle())
+        text = separator + readings.joined(unit, unsent) if unsent else ""
+        unsent.clear()
+        if unit.is_idle():
+            return text
+        await unit.reply_in_part(text)
+        separator = ","
 
 
 def _read_count(value: Param) -> float:
@@ -75,16 +81,14 @@ def _need_dmm(unit: Mainframe, numbers: list[int]) -> None:
 def _initiate(unit: Mainframe) -> None:
     if unit.scanner.running:
         raise ScpiError(-213)
-    _initiate_scan(unit, storing=True)
+    _initiate_scan(unit, storing=True, sending=False)
 
 
-def _initiate_scan(unit: Mainframe, *, storing: bool) -> None:
+def _initiate_scan(unit: Mainframe, *, storing: bool, sending: bool) -> None:
     if not unit.settings.scan_list:
         raise ScpiError(errors.EMPTY_SCAN_LIST)
     _need_dmm(unit, unit.settings.scan_list)
-    unit.memory.erase()
-    unit.status.operation.set(CONFIGURATION_CHANGED, False)
-    unit.scanner.start(unit.settings.count, storing=storing)
+    unit.initiate(storing=storing, sending=sending)
 
 
 def _set_monitored(unit: Mainframe, *, channels: ChannelList) -> None:
@@ -99,5 +103,5 @@ async def _monitor(unit: Mainframe) -> str:
     if watched is None:
         await unit.until(lambda: not unit.monitor_waits)  # else until a device clear
         return real(_NO_DATA)
-    await unit.rig.clock.spend(unit.dmm.convert_s(unit.channel(watched)), "measuring")
-    return number(unit.scanner.measure(watched, now_s()).value)
+    await unit.rig.clock.spend(unit.scanner.convert_s(watched, now_s()), "measuring")
+    return number(unit.scanner.measure(watched, now_s(), monitoring=True).value)

@@ -15,20 +15,21 @@ from daqd_sim.agilent_34970a.commands.attributes import (
     words,
 )
 from daqd_sim.agilent_34970a.mainframe import Mainframe
-from daqd_sim.agilent_34970a.settings import Channel
+from daqd_sim.agilent_34970a.settings import COUNTER_FUNCTIONS, Channel
 from daqd_sim.clock import now_s
 from daqd_sim.scpi import ChannelList, Param, ScpiError, boolean, real
 from daqd_sim.scpi.tree import Handler
 
 _TRANSDUCER = "[SENSe:]TEMPerature:TRANsducer"
 _INTEGRATING = ("VOLT", "CURR", "RES", "FRES", "TEMP")
-_AUTOZERO = Form(lambda value: not value.is_word("ONCE") and value.boolean(), boolean)
+_LOWEST_HZ = {3.0: "3.0000000", 20.0: "2.0000000E+1", 200.0: "2.0000000E+2"}  # as they are shown
+AUTOZERO = Form(lambda value: not value.is_word("ONCE") and value.boolean(), boolean)
 
 
 def handlers(unit: Mainframe) -> dict[str, Handler]:
-    measured = _of(unit, *configure.FUNCTIONS)
-    table = _of(unit, *_INTEGRATING).field("[SENSe:]ZERO:AUTO", "autozero", _AUTOZERO)
-    table |= _of(unit, "VOLT").field("INPut:IMPedance:AUTO", "high_impedance", SWITCH)
+    measured = channels_of(unit, *configure.FUNCTIONS)
+    table = channels_of(unit, *_INTEGRATING).field("[SENSe:]ZERO:AUTO", "autozero", AUTOZERO)
+    table |= channels_of(unit, "VOLT").field("INPut:IMPedance:AUTO", "high_impedance", SWITCH)
     table |= measured.custom(
         "ROUTe:CHANnel:DELay",
         milliseconds(60),
@@ -43,13 +44,17 @@ def handlers(unit: Mainframe) -> dict[str, Handler]:
     return table | _temperature_handlers(unit)
 
 
-def _of(unit: Mainframe, *kinds: str) -> Attributes:
+def channels_of(unit: Mainframe, *kinds: str) -> Attributes:
     return Attributes(unit, lambda channel: channel.function in kinds or channel.probe in kinds)
 
 
 def _function_handlers(unit: Mainframe, function: str) -> dict[str, Handler]:
     node, suffix = configure.FUNCTIONS[function]
-    root, those = f"[SENSe:]{node}", _of(unit, function)
+    counter = function in COUNTER_FUNCTIONS  # the two share their settings
+    root, those = (
+        f"[SENSe:]{node}",
+        channels_of(unit, *(COUNTER_FUNCTIONS if counter else [function])),
+    )
     table: dict[str, Handler] = {}
     if function in _INTEGRATING:
         nplc = steps(unit.nplc_steps, default=1)
@@ -61,12 +66,11 @@ def _function_handlers(unit: Mainframe, function: str) -> dict[str, Handler]:
             lambda c, seconds: configure.set_nplc(c, seconds * unit.rig.setup.mains_hz),
         )
     if function != "TEMP":
-        counter = function in ("FREQ", "PER")
         ranges = steps(unit.dmm.ranges(function), unit="V" if counter else suffix)
         range_node = f"{root}:VOLTage:RANGe" if counter else f"{root}:RANGe"
         table |= those.custom(range_node, ranges, lambda c: c.range, _set_range)
         table |= those.field(f"{range_node}:AUTO", "autorange", SWITCH)
-    if function in _INTEGRATING and function != "TEMP":
+    if function in ("VOLT", "CURR", "CURR:AC", "RES", "FRES"):
         table |= those.custom(
             f"{root}:RESolution",
             Form(lambda value: value, real),  # its meaning depends on each channel's range
@@ -77,13 +81,23 @@ def _function_handlers(unit: Mainframe, function: str) -> dict[str, Handler]:
     if function in ("RES", "FRES"):
         table |= those.field(f"{root}:OCOMpensated", "compensated", SWITCH)
     if function.endswith(":AC"):
-        filters = steps((3.0, 20.0, 200.0), default=20, unit="HZ")
+        filters = Form(_read_lowest_hz, lambda hertz: f"{hertz:.0f}")
         table |= those.field(f"{root}:BANDwidth", "bandwidth_hz", filters)
+    if counter:
+        table |= those.field(f"{root}:APERture", "gate_s", steps(unit.gates_s, 0.1, "S"))
+        limits = Form(_read_lowest_hz, _LOWEST_HZ.__getitem__)
+        table |= those.field(f"{root}:RANGe:LOWer", "bandwidth_hz", limits)
     return table
 
 
+def _read_lowest_hz(value: Param) -> float:
+    """A frequency between two steps takes the lower, which lets it through."""
+    hertz = value.number(3, 300e3, default=20, unit="HZ")
+    return max(step for step in _LOWEST_HZ if step <= hertz)
+
+
 def _temperature_handlers(unit: Mainframe) -> dict[str, Handler]:
-    thermometers, couples = _of(unit, "TEMP"), _of(unit, "TC")
+    thermometers, couples = channels_of(unit, "TEMP"), channels_of(unit, "TC")
     couple = f"{_TRANSDUCER}:TCouple"
     junctions = words("INTernal", "EXTernal", "FIXed")
     table: dict[str, Handler] = {
@@ -99,13 +113,13 @@ def _temperature_handlers(unit: Mainframe) -> dict[str, Handler]:
             lambda channel: channel.junction,
             partial(_set_junction, unit),
         ),
-        **_of(unit, "THER").field(
+        **channels_of(unit, "THER").field(
             f"{_TRANSDUCER}:THERmistor:TYPE", "thermistor_ohms", configure.THERMISTOR_TYPES
         ),
         "[SENSe:]TEMPerature:RJUNction?": partial(_block_temperatures, unit),
     }
     for probe in ("RTD", "FRTD"):
-        root, rtds = f"{_TRANSDUCER}:{probe}", _of(unit, probe)
+        root, rtds = f"{_TRANSDUCER}:{probe}", channels_of(unit, probe)
         table |= rtds.field(f"{root}:TYPE", "rtd_type", configure.RTD_TYPES)
         table |= rtds.field(f"{root}:OCOMpensated", "compensated", SWITCH)
         table |= rtds.field(
@@ -135,7 +149,9 @@ def _set_junction(unit: Mainframe, channel: Channel, junction: str) -> None:
 def _set_transducer(unit: Mainframe, name: Param, *, channels: ChannelList | None = None) -> None:
     transducer = configure.TRANSDUCERS.read(name).replace("DEF", "TC")
     unit.refuse_while_scanning()
-    changed = {number: copy(unit.channel(number)) for number in _of(unit, "TEMP").select(channels)}
+    changed = {
+        number: copy(unit.channel(number)) for number in channels_of(unit, "TEMP").select(channels)
+    }
     for number, channel in changed.items():
         channel.transducer = transducer
         if not configure.is_able(unit, channel, number):

@@ -1,4 +1,4 @@
-"""Relays, and the multifunction module's ports, totalizer and DACs."""
+"""Relays, and the multifunction module's outputs: its ports and DACs."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,7 +6,6 @@ from functools import partial
 from daqd_sim.agilent_34970a import errors
 from daqd_sim.agilent_34970a.cards import PORTS, SLOTS, slot_of
 from daqd_sim.agilent_34970a.mainframe import Mainframe
-from daqd_sim.clock import now_s
 from daqd_sim.scpi import ChannelList, Param, ScpiError, boolean, integer, real
 from daqd_sim.scpi.tree import Handler
 
@@ -31,9 +30,6 @@ def handlers(unit: Mainframe) -> dict[str, Handler]:
     def byte(number: int) -> int:
         return outputs.levels.ports.get(number, 255)
 
-    def sensed(number: int) -> int:
-        return unit.scanner.read_digital(number)
-
     return {
         "ROUTe:CLOSe": partial(_switch, unit, True, False),
         "ROUTe:CLOSe:EXCLusive": partial(_switch, unit, True, True),
@@ -42,19 +38,13 @@ def handlers(unit: Mainframe) -> dict[str, Handler]:
         "ROUTe:OPEN?": each(is_relay, lambda n: boolean(n not in outputs.levels.closed)),
         "ROUTe:DONE?": lambda: "1",  # a switching command returns only once it has settled
         "SYSTem:CPON": partial(_reset_cards, unit),
-        "DIAGnostic:RELay:CYCLes?": partial(_relay_cycles, unit),
-        "DIAGnostic:DMM:CYCLes?": lambda: ",".join([integer(unit.dmm.function_changes)] * 3),
+        "DIAGnostic:RELay:CYCLes?": partial(relay_cycles, unit),
+        "DIAGnostic:DMM:CYCLes?": partial(_dmm_cycles, unit),
         "SOURce:DIGital:DATA[:BYTE]": partial(_write_ports, unit, is_port, 1),
         "SOURce:DIGital:DATA:WORD": partial(_write_ports, unit, is_word, 2),
         "SOURce:DIGital:DATA[:BYTE]?": each(is_port, lambda n: integer(byte(n))),
         "SOURce:DIGital:DATA:WORD?": each(is_word, lambda n: integer(byte(n) | byte(n + 1) << 8)),
         "SOURce:DIGital:STATe?": each(is_port, lambda n: boolean(n in outputs.levels.ports)),
-        "[SENSe:]DIGital:DATA[:BYTE]?": each(is_port, lambda n: real(sensed(n))),
-        "[SENSe:]DIGital:DATA:WORD?": each(is_word, lambda n: real(sensed(n) | sensed(n + 1) << 8)),
-        "[SENSe:]TOTalize:DATA?": each(
-            lambda n: unit.cage.is_totalizer(n), lambda n: real(sensed(n))
-        ),
-        "[SENSe:]TOTalize:CLEar:IMMediate": partial(_clear_totalizers, unit),
         "SOURce:VOLTage": partial(_write_dacs, unit),
         "SOURce:VOLTage?": each(
             lambda n: unit.cage.is_dac(n), lambda n: real(outputs.levels.dac_volts.get(n, 0.0))
@@ -96,8 +86,6 @@ async def _switch(unit: Mainframe, closed: bool, exclusive: bool, *, channels: C
         if exclusive and slot_of(number) in slots:
             outputs.switch(number, False)
     for number in numbers:
-        if number in unit.options.stuck:
-            continue
         if closed:
             for rival in _rivals(unit, number):
                 outputs.switch(rival, False)
@@ -120,7 +108,7 @@ def _reset_cards(unit: Mainframe, which: Param) -> None:
         unit.outputs.reset(slot)
 
 
-def _relay_cycles(unit: Mainframe, *, channels: ChannelList) -> str:
+def relay_cycles(unit: Mainframe, *, channels: ChannelList) -> str:
     numbers: list[int] = []
     for first, last in channels.spans:
         internal = first % 100 in _INTERNAL_RELAYS and 0 <= last - first < 100 - first % 100
@@ -129,6 +117,12 @@ def _relay_cycles(unit: Mainframe, *, channels: ChannelList) -> str:
         else:
             numbers += _select(unit, ChannelList(((first, last),)), unit.cage.is_relay)
     return ",".join(integer(unit.outputs.cycles[number]) for number in numbers)
+
+
+def _dmm_cycles(unit: Mainframe) -> str:
+    if not unit.has_dmm:
+        raise ScpiError(errors.NO_DMM)
+    return ",".join(map(integer, unit.dmm.relays.cycles))
 
 
 def _write_ports(
@@ -149,8 +143,3 @@ def _write_dacs(unit: Mainframe, value: Param, *, channels: ChannelList) -> None
     numbers = _select(unit, channels, unit.cage.is_dac)
     unit.refuse_while_scanning(unless=unit.options.unsure.outputs_while_scanning)
     unit.outputs.levels.dac_volts |= dict.fromkeys(numbers, volts)
-
-
-def _clear_totalizers(unit: Mainframe, *, channels: ChannelList) -> None:
-    for number in _select(unit, channels, unit.cage.is_totalizer):
-        unit.scanner.totalizer_zero[number] = int(unit.rig.wiring.pulses(number, now_s()))

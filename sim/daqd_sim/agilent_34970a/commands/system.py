@@ -56,6 +56,7 @@ def handlers(unit: Mainframe) -> dict[str, Handler]:
 
 async def _reset(unit: Mainframe) -> None:
     unit.reset()
+    unit.reconfigured()
     await unit.rig.clock.spend(_RESET_S)
 
 
