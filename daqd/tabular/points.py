@@ -1,23 +1,22 @@
 """Temperatures and their signals, from a calibration file or a sensor's table."""
 
+import math
 import re
-import unicodedata
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from daqd.tabular import titles
+from daqd.tabular.lake_shore import breakpoint_table
 from daqd.tabular.rows import TabularError, read_sheet
 from daqd.tabular.table import NumericTable, find_table
-from daqd.thermometry.units import SIGNAL_UNITS, TEMPERATURE_UNITS, read_unit
+from daqd.tabular.titles import ASIDE, INDICATED, RATIO, SIGNAL, TEMPERATURE, TRUE
+from daqd.thermometry.units import SIGNAL_UNITS, TEMPERATURE_UNITS
 
-RATIO = "W"  # an SPRT's resistance over that at the water point
+__all__ = ["RATIO", "Points", "read_points"]
 
-_TEMPERATURE = re.compile(r"^t(90|68|48)?\b|\btemp")
-_SIGNAL = re.compile(r"^[re]\b|\b(res|wider|emf|volt|signal|output|spannung|tension)")
-_INDICATED = re.compile(r"\b(indicat|reading|measured|displayed|uut|dut)")
-_TRUE = re.compile(r"\b(true|actual|ref|standard)")
-_ASIDE = re.compile(
-    r"\b(uncert|toler|correct|error|devia|sensitiv|slope|junction|ambient|d[vre]\b|[±δ])|^u\b.*\b[cfk]\b|±"
+_SIGNAL_FIRST = re.compile(
+    r"(?P<temperature>\btemp|kelvin|celsius|°|\b[tk]\b)|\b(resist|wider|k?ohm|volt|emf|[rv]\b|mv\b)|ω"
 )
 
 
@@ -35,33 +34,36 @@ class _Column(NamedTuple):
     unit: str | None
 
 
-def _unit_in(title: str) -> str | None:
-    """As in "T (°C)", "T/K", "emf_mv", "R in Ω" or "ohms"."""
-    if title in ("R", "r", RATIO):
-        return RATIO if title == RATIO else None
-    for bracketed in reversed(re.findall(r"[(\[]([^)\]]*)[)\]]", title)):
-        if unit := read_unit(bracketed):
-            return unit
-    if re.search(r"[(\[]", title):
-        return None
-    *before, last = re.split(r"[\s_/,:]+", title.strip(" _/,:"))
-    if "/" in title and before and before[-1] not in ("R", "V") and read_unit(before[-1]):
-        return None  # a slope, such as mV/K
-    if before and before[-1].casefold() == "type":
-        return None
-    return read_unit(last) if last != "R" else None
-
-
 def _columns(table: NumericTable) -> list[_Column]:
-    return [
-        _Column(
-            at,
-            title,
-            title.casefold().replace("_", " "),
-            _unit_in(unicodedata.normalize("NFKC", title)),
-        )
-        for at, title in table.titles.items()
-    ]
+    columns = []
+    for at, title in table.titles.items():
+        in_cells = (table.cell_units.get((row.line, at)) for row in table.rows)
+        unit = titles.unit_in(title) or next(filter(None, in_cells), None)
+        columns.append(_Column(at, title, titles.words_of(title), unit))
+    return columns
+
+
+def _signal_is_named_first(table: NumericTable) -> bool:
+    """In the lines above a table with no titles, as in "ohms against kelvin"."""
+    found = [m for text in table.remarks for m in _SIGNAL_FIRST.finditer(text.casefold())]
+    return bool(found) and not found[0]["temperature"] and any(m["temperature"] for m in found)
+
+
+def _value(table: NumericTable, column: _Column, line: int, number: float) -> float:
+    """In the column's unit."""
+    unit = table.cell_units.get((line, column.at), column.unit)
+    if unit != column.unit:
+        theirs, ours = SIGNAL_UNITS.get(unit or ""), SIGNAL_UNITS.get(column.unit or "")
+        if not theirs or not ours or theirs[0] != ours[0]:
+            fault = f"{number:g} {unit} is in a column of {column.unit}"
+            raise TabularError(table.sheet.source, fault, line)
+        return number * theirs[1] / ours[1]
+    if logarithm := titles.logarithm_in(column.title):
+        if abs(number) > 30:
+            fault = f'{number:g} is no logarithm, though its column is "{column.title}"'
+            raise TabularError(table.sheet.source, fault, line)
+        return math.exp(number) if logarithm == "ln" else math.pow(10, number)
+    return number
 
 
 def _list(columns: list[_Column]) -> str:
@@ -75,7 +77,7 @@ def read_points(path: Path, given: Mapping[str, str], spell: Callable[[str], str
     """
     sheet = read_sheet(path, any_code_page=True)
     try:
-        return _points(path, find_table(sheet), given, spell)
+        return _points(path, breakpoint_table(sheet) or find_table(sheet), given, spell)
     except TabularError as error:
         message = str(error).removeprefix(f"{path}: ")
         if not sheet.guessed or message.isascii():
@@ -92,7 +94,10 @@ def _points(
     def choose(key: str, among: list[_Column], *tests: Callable[[_Column], object]) -> _Column:
         if key in given:
             wanted = given[key].casefold()
-            tests = (lambda c: wanted in (c.title.casefold(), str(c.at + 1)),)
+            tests = (
+                lambda c: wanted in (c.title.casefold(), c.words.partition(" (")[0], str(c.at + 1)),
+                lambda c: wanted == c.title.casefold(),
+            )
             if not any(map(tests[0], among)):
                 raise TabularError(
                     path, f'has no column "{given[key]}": choose from {_list(among)}'
@@ -109,6 +114,8 @@ def _points(
     def unit_of(column: _Column, key: str, choices: tuple[str, ...]) -> str:
         name = f'column "{column.title}"' if column.title else f"column {column.at + 1}"
         unit = given.get(key, column.unit)
+        if column.unit is None and (other := titles.other_unit_in(column.title)):
+            raise TabularError(path, f"{name} is in {other}: convert it to {', '.join(choices)}")
         if unit is None:
             remedy = f"put it in the header, or give {spell(key)} ({', '.join(choices)})"
             raise TabularError(path, f"the unit of {name} is not known: {remedy}")
@@ -118,33 +125,42 @@ def _points(
             raise TabularError(path, f"{name} is in {unit}, and is no temperature")
         return unit
 
+    by_position = len(columns) == 2 and not _signal_is_named_first(table)
     temperature = choose(
         "temperature_column",
         columns,
-        lambda c: not _ASIDE.search(c.words),
+        lambda c: not ASIDE.search(c.words),
         lambda c: c.unit not in (*SIGNAL_UNITS, RATIO),
-        lambda c: c.unit in TEMPERATURE_UNITS or _TEMPERATURE.search(c.words),
-        lambda c: not _INDICATED.search(c.words) and not _SIGNAL.search(c.words),
-        lambda c: _TRUE.search(c.words),
+        lambda c: c.unit in TEMPERATURE_UNITS or TEMPERATURE.search(c.words),
+        lambda c: not INDICATED.search(c.words) and not SIGNAL.search(c.words),
+        lambda c: TRUE.search(c.words),
         lambda c: c.unit == given.get("unit", ""),
-        lambda c: len(columns) == 2 and c == columns[0] and not c.title,
+        lambda c: by_position and c == columns[0] and not c.title,
     )
     signal = choose(
         "signal_column",
         [column for column in columns if column != temperature],
-        lambda c: not _ASIDE.search(c.words),
+        lambda c: not ASIDE.search(c.words),
         lambda c: c.unit in SIGNAL_UNITS,
-        lambda c: c.unit == RATIO or _SIGNAL.search(c.words) or _INDICATED.search(c.words),
+        lambda c: c.unit == RATIO or SIGNAL.search(c.words) or INDICATED.search(c.words),
         lambda c: c.unit == given.get("signal", ""),
     )
-    if _ASIDE.search(signal.words) and "signal_column" not in given:
+    if ASIDE.search(signal.words) and "signal_column" not in given:
         raise TabularError(
             path, f'column "{signal.title}" does not look like a signal or a reading'
         )
+    if "temperature_column" not in given and not TEMPERATURE.search(temperature.words):
+        words = temperature.words
+        if temperature.unit is None and (ASIDE.search(words) or SIGNAL.search(words)):
+            raise TabularError(path, f'column "{temperature.title}" is no temperature')
+    table = table.within_range_of(signal.at)
     remedy = f'give {spell("decimal")} as "." or ","'
     numbers = table.numbers([temperature.at, signal.at], given.get("decimal"), remedy)
     return Points(
-        [(t, value) for t, value in numbers],
+        [
+            (_value(table, temperature, row.line, t), _value(table, signal, row.line, value))
+            for row, (t, value) in zip(table.rows, numbers, strict=True)
+        ],
         [row.line for row in table.rows],
         unit_of(temperature, "unit", TEMPERATURE_UNITS),
         unit_of(signal, "signal", (*SIGNAL_UNITS,)),

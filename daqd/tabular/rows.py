@@ -24,8 +24,13 @@ _SAMPLE_LINES = 500
 _SAMPLE_BYTES = 1 << 16
 _DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_SPACED_NUMBERS = re.compile(r"(?:[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?(?:[ \t]+|$)){2,}")
-_WORD_WITH_UNIT = re.compile(r"\S+(?:\s+[(\[][^)\]]*[)\]])?")
+BRACKETED = r"[(\[][^)\]]{0,80}[)\]]"
+UNIT_SIGN = r"(?:[°º] ?[CF]|[℃℉CFK]|[mµμu]?V|k?(?:[\u03a9\u2126]|[Oo]hms?))"
+_FIGURES = r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?"
+_SPACED_NUMBERS = re.compile(rf"(?:{_FIGURES}(?: ?{UNIT_SIGN})?(?:[ \t]+|$)){{2,}}")
+_WORD_WITH_UNIT = re.compile(
+    rf"{BRACKETED}(?!\S)|{_FIGURES} {UNIT_SIGN}(?!\S)|\S+(?:\s+{BRACKETED})?"
+)
 
 
 class TabularError(UsageError):
@@ -91,7 +96,7 @@ class Sheet:
     def _split(self) -> Iterator[tuple[int, list[str], bool]]:
         if self.delimiter == SPACES:
             for line, text in enumerate(self.lines(), 1):
-                yield line, _WORD_WITH_UNIT.findall(text), text.endswith("\n")
+                yield line, split_words(text), text.endswith("\n")
             return
         ended, exhausted = True, False
 
@@ -113,6 +118,11 @@ class Sheet:
                 line = reader.line_num + 1
         except csv.Error as error:
             raise TabularError(self.source, f"{error}: is a quote left open?", line) from None
+
+
+def split_words(text: str) -> list[str]:
+    """At white space, but for that before a unit."""
+    return _WORD_WITH_UNIT.findall(text)
 
 
 def read_sheet(

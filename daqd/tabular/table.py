@@ -3,17 +3,22 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import islice, zip_longest
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
+from daqd.tabular.heading import Heading
 from daqd.tabular.numbers import decimal_mark, is_number, parse_number
-from daqd.tabular.rows import Row, Sheet, TabularError
+from daqd.tabular.rows import UNIT_SIGN, Row, Sheet, TabularError
 from daqd.thermometry.units import read_unit
 
 _HEAD_ROWS = 5000
-_MOST_ROWS = 100_000
+MOST_ROWS = 100_000
 # What a spreadsheet shows in a failed cell, such as #DIV/0! or ####, begins no comment.
-_COMMENT = re.compile(r"#(?!#{2,}$|N/?[AVD]$|\S+[!?]$)")
+_COMMENT = re.compile(r"#(?!#{2,}$|N/?[AVD]$|\S+[!?]$)|%|//")
+_AMOUNT = re.compile(rf"(.{{0,40}}[\d.])\s*({UNIT_SIGN})")
+_NO_VALUE = re.compile(r"#?n/?[av]|n\.a\.|nan|null|none|[-–—]+", re.IGNORECASE)
+
+CellUnits = dict[tuple[int, int], str]  # by line and column
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,19 @@ class NumericTable:
     sheet: Sheet
     titles: dict[int, str]  # by column, for those that hold numbers; empty text with no header
     rows: list[Row]
+    cell_units: CellUnits = field(default_factory=dict)  # taken off cells such as "25.5 Ω"
+    remarks: Sequence[str] = ()  # the lines above it
+
+    def within_range_of(self, column: int) -> "NumericTable":
+        """Without the rows at each end in which it has no value, as where curves share a table."""
+
+        def has_value(row: Row) -> bool:
+            if cell := row.cells[column] if column < len(row.cells) else "":
+                return not _NO_VALUE.fullmatch(cell)
+            return sum(map(is_number, row.cells)) < 2  # then the value is simply missing
+
+        held = [at for at, row in enumerate(self.rows) if has_value(row)]
+        return replace(self, rows=self.rows[held[0] : held[-1] + 1]) if held else self
 
     def numbers(
         self, columns: Sequence[int], decimal: str | None, remedy: str
@@ -50,56 +68,56 @@ def _numeric_columns(row: Row) -> tuple[int, ...]:
     return tuple(at for at, cell in enumerate(row.cells) if is_number(cell))
 
 
+def _without_units(rows: list[Row]) -> tuple[list[Row], CellUnits]:
+    """In the columns where most numbers have one: a lone "10K" is more likely a title."""
+    amounts = {
+        (row.line, at): found
+        for row in rows
+        for at, cell in enumerate(row.cells)
+        if cell[-1:] not in "0123456789" and (found := _AMOUNT.fullmatch(cell))
+        if is_number(found[1])
+    }
+    if not amounts:
+        return rows, {}
+    with_unit = Counter(at for _, at in amounts)
+    plain = Counter(at for row in rows for at in _numeric_columns(row))
+    amounts = {key: found for key, found in amounts.items() if with_unit[key[1]] > plain[key[1]]}
+    bare = [
+        Row(line, [amounts[line, at][1] if (line, at) in amounts else c for at, c in enumerate(cs)])
+        for line, cs in rows
+    ]
+    return bare, {key: read_unit(found[2]) or found[2] for key, found in amounts.items()}
+
+
 def find_table(sheet: Sheet) -> NumericTable:
     """Between the header and the last row with a number in it, only comments are passed over."""
-    head = list(islice(sheet.head().rows(), _HEAD_ROWS))
-    rows = sheet.all_rows(_MOST_ROWS) if any(len(_numeric_columns(r)) > 1 for r in head) else head
+    rows, units = _without_units(list(islice(sheet.head().rows(), _HEAD_ROWS)))
+    if any(len(_numeric_columns(row)) > 1 for row in rows):
+        rows, units = _without_units(sheet.all_rows(MOST_ROWS))
     numeric = [_numeric_columns(row) for row in rows]
     usual = Counter(columns for columns in reversed(numeric) if len(columns) > 1).most_common(1)
     if not usual:
-        fault = "no row has two plain numbers in it (units go in the header)"
-        raise TabularError(sheet.source, fault if rows else "is empty")
-    columns = usual[0][0]
-    first = numeric.index(columns)
-    header = _header(rows[:first], columns)
-    if header:
-        start = rows.index(header[-1]) + 1
-    else:
-        start = next(at for at, found in enumerate(numeric) if found)
+        raise TabularError(sheet.source, "no row has two numbers in it" if rows else "is empty")
+    first = numeric.index(usual[0][0])
+    texts = dict(enumerate(islice(sheet.head().lines(), rows[first].line), 1))
+    heading = Heading(rows[:first], texts, rows[first], sheet.delimiter)
+    start = rows.index(heading.rows[-1]) + 1 if heading.rows else 0
     start = next(at for at in range(start, len(rows)) if numeric[at])
     end = max(at for at, found in enumerate(numeric) if found) + 1
     body = [
         row
         for row in rows[start:end]
-        if not _COMMENT.match(row.cells[0]) and all(row.cells != above.cells for above in header)
+        if not _COMMENT.match(row.cells[0]) and all(row.cells != top.cells for top in heading.rows)
     ]
-    _refuse_split_numbers(sheet, header, body)
-    cells = zip_longest(*(row.cells for row in header), fillvalue="")
-    titles = [" ".join(" ".join(parts).lstrip("#").split()) for parts in cells]
-    by_column = dict(enumerate(titles))
+    _refuse_split_numbers(sheet, len(heading.titles) or min(len(row.cells) for row in body), body)
+    titles = dict(enumerate(heading.titles))
     held = sorted({at for found in numeric[start:end] for at in found})
-    return NumericTable(sheet, {at: by_column.get(at, "") for at in held}, body)
+    remarks = [texts.get(row.line, "") for row in rows[:start]]
+    return NumericTable(sheet, {at: titles.get(at, "") for at in held}, body, units, remarks)
 
 
-def _header(above: list[Row], columns: tuple[int, ...]) -> list[Row]:
-    """The row of titles, and the row of units under it if there is one."""
-    candidates = [
-        row
-        for row in above
-        if len(row.cells) > columns[1]
-        and not any(map(is_number, row.cells))
-        and any(sign.isalpha() for sign in "".join(row.cells))
-    ]
-    if len(candidates) > 1 and candidates[-2].line + 1 == candidates[-1].line:
-        cells = [cell for at, cell in enumerate(candidates[-1].cells) if at in columns]
-        if all(read_unit(cell.strip("()[]")) or cell.strip("()[]") in "-–" for cell in cells):
-            return candidates[-2:]
-    return candidates[-1:]
-
-
-def _refuse_split_numbers(sheet: Sheet, header: list[Row], body: list[Row]) -> None:
+def _refuse_split_numbers(sheet: Sheet, width: int, body: list[Row]) -> None:
     """A comma that is both delimiter and decimal mark gives a row more numbers than columns."""
-    width = max(len(row.cells) for row in header) if header else min(len(r.cells) for r in body)
     for row in body:
         if any(map(is_number, row.cells[max(width, 2) :])):
             message = f"has {len(row.cells)} cells, and the table has {width} columns"

@@ -46,7 +46,7 @@ def _require(t_c: Floats, count: int, what: str) -> list[str]:
             f"too few points: {what} needs {count} different temperature{'s' * (count > 1)}, "
             f"and has {found}"
         )
-    return [_EXACT.format(what)] if len(t_c) == count else []
+    return [_EXACT.format(what)] if found == count else []
 
 
 def _least_squares(terms: Sequence[Floats], target: Floats) -> Floats:
@@ -152,7 +152,7 @@ def _deviation(number: int, t_c: Floats, w: Floats, notes: list[str]) -> dict[st
     what = f"sub-range {number}, besides the water point,"
     deviations = w - its90.reference_ratio(t_c)
     hot = (t_c > its90.FIXED_POINTS_C["Al"] + _BEYOND_SUBRANGE_C) & (number == its90.TO_SILVER)
-    if _require(t_c[~hot], len(subrange.terms), what) and hot.sum() < 2:
+    if _require(t_c[~hot], len(subrange.terms), what) and len(_groups(t_c[hot])) < 2:
         notes.append(_EXACT.format(f"sub-range {number}"))
     solved = _least_squares([term(w[~hot]) for term in subrange.terms.values()], deviations[~hot])
     coefficients = dict(zip(subrange.terms, map(_rounded, solved), strict=True))
@@ -188,5 +188,4 @@ def fit_thermocouple(letter: str, t_c: Floats, volts: Floats, reference_c: float
     residuals_c = (
         volts + probe.junction_signal(reference_c) - probe.signal(t_c)
     ) / probe.sensitivity(t_c)
-    exact = _EXACT.format("the correction")
-    return Fit(spec, residuals_c, [exact] if max(map(len, groups)) == 1 else [])
+    return Fit(spec, residuals_c, [_EXACT.format("the correction")])

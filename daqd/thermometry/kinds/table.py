@@ -12,7 +12,7 @@ from daqd.thermometry.spec import Choice, Column, Key, Keys, Pairs, Spec, refuse
 from daqd.thermometry.units import SIGNAL_UNITS, TEMPERATURE_UNITS, ZERO_CELSIUS_K, to_celsius
 
 FILE_KEYS = {
-    "file": Key("A CSV file that holds the rows."),
+    "file": Key("A CSV file or a Lake Shore curve that holds the rows."),
     "temperature_column": Column("The title or number of the file's temperature column."),
     "signal_column": Column("The title or number of the file's signal column."),
     "decimal": Choice("The file's decimal mark.", choices=(".", ",")),
