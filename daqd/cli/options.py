@@ -24,6 +24,10 @@ ConfigPath = Annotated[
         help="The config file. Default: $DAQD_CONFIG, ./daqd.toml, /etc/daqd/daqd.toml.",
     ),
 ]
+StorePath = Annotated[
+    Path | None,
+    typer.Option("--store", metavar="FILE", help="Read this store or backup. It needs no config."),
+]
 OfSimulation = Annotated[
     bool, typer.Option("--sim", help="Use the store and daemon of `daqd run --sim`.")
 ]

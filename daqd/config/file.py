@@ -13,6 +13,7 @@ from daqd.core.errors import UsageError
 from daqd.core.text import decode
 
 _USUAL_PLACES = (Path("daqd.toml"), Path("/etc/daqd/daqd.toml"))
+_SQLITE_MAGIC = b"SQLite format 3\0"
 _TOO_LARGE = "a whole number is too large: TOML takes up to 19 digits"
 # The parser's time grows with the square of a dotted key's length, so such a key is refused first.
 _ENDLESS_KEY = re.compile(
@@ -42,6 +43,14 @@ def find_config(given: Path | None) -> Path:
     )
 
 
+def is_database(path: Path) -> bool:
+    """Call it before that store is open: closing any handle on a file drops SQLite's locks."""
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC
+
+
 def read_table(path: Path, name: str) -> Any:
     """One top-level table, even while a mistake elsewhere in the file is being mended."""
     try:
@@ -60,6 +69,11 @@ def _read(path: Path) -> bytes:
             data = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise UsageError(f"{path}: cannot be read: {error.strerror}") from None
+    if data.startswith(_SQLITE_MAGIC):
+        raise UsageError(
+            f"{path}: is a store, and this needs a config. Commands that only read, such as "
+            "export and events, take a store with --store"
+        )
     if len(data) > MOST_BYTES:
         raise UsageError(f"{path}: is over {MOST_BYTES / 1e6:g} MB, and so is no config")
     return data

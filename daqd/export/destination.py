@@ -9,21 +9,21 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from daqd.config.file import is_database
 from daqd.core.errors import DaqdError, UsageError
 
 _STORE_ENDINGS = ("", "-wal", "-shm", "-journal", ".lock", ".sock")
-_SQLITE_MAGIC = b"SQLite format 3\0"
 
 
-def check_target(target: Path, store: Path, config: Path) -> None:
+def check_target(target: Path, store: Path, config: Path | None) -> None:
     """Call it before the store is open: closing any handle on a file drops SQLite's locks."""
-    if _same_file(target, config):
+    if config and _same_file(target, config):
         raise UsageError(f"{target} is the config: choose another name")
     real = Path(os.path.realpath(target))
     # Any other store counts too, such as the real one beside a simulation's, or a backup.
     for ending in _STORE_ENDINGS:
         main = Path(str(real).removesuffix(ending))
-        if _same_file(target, Path(f"{store}{ending}")) or _is_database(main):
+        if _same_file(target, Path(f"{store}{ending}")) or is_database(main):
             raise UsageError(f"{target} is a store, or part of one: choose another name")
     if target.is_dir():
         raise UsageError(f"{target} is a folder: give a file's name, such as {target / 'run.csv'}")
@@ -37,13 +37,6 @@ def _same_file(one: Path, other: Path) -> bool:
     if one.exists() and other.exists():
         return one.samefile(other)
     return os.path.realpath(one) == os.path.realpath(other)
-
-
-def _is_database(path: Path) -> bool:
-    if not path.is_file() or not os.access(path, os.R_OK):
-        return False
-    with path.open("rb") as file:
-        return file.read(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC
 
 
 @contextlib.contextmanager
@@ -71,7 +64,8 @@ def opened(target: Path | None) -> Iterator[BinaryIO]:
 def _replacing(target: Path) -> Iterator[BinaryIO]:
     partial = target.with_name(f".daqd-export-{os.getpid()}.partial")
     # Ending by an exception takes the partial file away.
-    caught = [n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) == signal.SIG_DFL]
+    endings = {signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)}  # Windows has no SIGHUP
+    caught = [n for n in endings if signal.getsignal(n) == signal.SIG_DFL]
     for number in caught:
         signal.signal(number, lambda number, _: sys.exit(128 + number))
     try:

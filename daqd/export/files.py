@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
+from daqd.config.file import is_database
 from daqd.core.errors import DaqdError, UsageError
 from daqd.export.delimited import csv_bytes
 from daqd.export.destination import opened
@@ -22,8 +23,18 @@ from daqd.store.reader import Reader
 _FORMATS = ("csv", "jsonl", "parquet")
 _BY_SUFFIX = {f".{name}": name for name in _FORMATS}
 _BY_SUFFIX |= {".ndjson": "jsonl", ".json": "jsonl", ".pq": "parquet"}
-_NOT_WRITTEN = dict.fromkeys((".xlsx", ".xls", ".ods"), "use --excel, and a name that ends in .csv")
-_NOT_WRITTEN |= dict.fromkeys((".gz", ".zip", ".xz", ".zst"), "pipe the export into a compressor")
+# The endings of other formats, by what to do instead.
+_NOT_WRITTEN = {
+    "use --excel, and a name that ends in .csv": ".xlsx .xlsm .xlsb .xls .ods .numbers",
+    "pipe the export into a compressor": ".gz .tgz .bz2 .zip .xz .zst .lz4 .7z .rar .tar",
+    "for a copy of the store, use `daqd backup`": ".db .db3 .sqlite .sqlite3",
+    "end the name in .csv, .jsonl or .parquet": (
+        ".pdf .doc .docx .odt .rtf .ppt .pptx .html .htm .md .tex .png .jpg .jpeg .gif .svg .eps "
+        ".tif .tiff .bmp .tdms .tdm .lvm .mat .h5 .hdf .hdf5 .nc .cdf .fits .mdf .mf4 .wav .root "
+        ".npy .npz .pkl .pickle .feather .arrow .ipc .orc .avro .rds .rdata .sav .dta .opj .opju "
+        ".tsv .tab .xml .yaml .yml .toml .sql .mdb .accdb .dbf .duckdb .bson .msgpack .ipynb"
+    ),
+}
 _EXCEL_ROWS = 1_048_576
 _QUIET_S = 1.0  # a shorter run shows no progress
 
@@ -41,8 +52,12 @@ def choose_output(
 ) -> Output:
     target = None if target in (Path("-"), Path("/dev/stdout")) else target
     suffix = target.suffix.lower() if target else ""
-    if suffix in _NOT_WRITTEN:
-        raise UsageError(f"daqd writes no {suffix} files: {_NOT_WRITTEN[suffix]}")
+    for remedy, endings in _NOT_WRITTEN.items():
+        # A store is refused in other words, and whatever the format.
+        if target and format is None and suffix in endings.split() and not is_database(target):
+            raise UsageError(
+                f"daqd writes no {suffix} files: {remedy}. To keep this name, give --format"
+            )
     format = _BY_SUFFIX.get(suffix, "csv") if format is None else format.lower()
     if format not in _FORMATS:
         raise UsageError(f'--format: "{format}" is not one of {", ".join(_FORMATS)}')

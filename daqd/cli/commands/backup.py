@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from daqd.cli.options import ConfigPath, OfSimulation, output_path
+from daqd.cli.options import ConfigPath, OfSimulation, StorePath, output_path
 
 
 def command(
@@ -12,12 +12,13 @@ def command(
     ],
     config: ConfigPath = None,
     sim: OfSimulation = False,
+    store: StorePath = None,
 ) -> None:
     """Copy the store, consistently, even while the daemon writes to it.
 
     Example: daqd backup /mnt/archive/lab1.db
     """
-    from daqd.config.locate import locate_store
+    from daqd.config.locate import locate_source
     from daqd.store.backup import back_up
 
-    typer.echo(f"copied to {back_up(locate_store(config, sim), target)}", err=True)
+    typer.echo(f"copied to {back_up(locate_source(config, store, sim).store, target)}", err=True)

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from daqd.cli.options import AsJson, ConfigPath, End, OfSimulation, Start, Zone
+from daqd.cli.options import AsJson, ConfigPath, End, OfSimulation, Start, StorePath, Zone
 from daqd.core.errors import UsageError
 from daqd.core.wording import printable
 
@@ -17,12 +17,13 @@ def command(
     end: End = None,
     tz: Zone = None,
     sim: OfSimulation = False,
+    store: StorePath = None,
 ) -> None:
     """Print the event record, oldest first.
 
     Example: daqd events --kind gap --from 2d
     """
-    from daqd.config.locate import locate_store
+    from daqd.config.locate import locate_source
     from daqd.core.event_kinds import check_kinds
     from daqd.core.jsontext import dumps
     from daqd.core.times import to_datetime
@@ -34,7 +35,7 @@ def command(
         check_kinds(wanted)
     except ValueError as error:
         raise UsageError(f"--kind: {error}") from None
-    with reading(locate_store(config, sim)) as reader:
+    with reading(locate_source(config, store, sim).store) as reader:
         for _, event in reader.events(0, *parse_range(start, end, zone)):
             if wanted and event.kind not in wanted:
                 continue

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from daqd.cli.options import AsJson, ConfigPath, OfSimulation
+from daqd.cli.options import AsJson, ConfigPath, OfSimulation, StorePath
 
 
 def command(
@@ -10,6 +10,7 @@ def command(
     config: ConfigPath = None,
     as_json: AsJson = False,
     sim: OfSimulation = False,
+    store: StorePath = None,
 ) -> None:
     """Show a channel's latest reading step by step, with its uncertainty.
 
@@ -17,12 +18,12 @@ def command(
     """
     from daqd.analysis.explanation import as_text, explain
     from daqd.analysis.readings import latest_loop, latest_reading, reason_for
-    from daqd.config.file import find_config
-    from daqd.config.locate import locate_store
+    from daqd.config.locate import locate_source
     from daqd.core.jsontext import dumps
     from daqd.store.reader import reading
 
-    with reading(locate_store(config, sim)) as reader:
-        latest = latest_reading(reader, channel, find_config(config))
+    source = locate_source(config, store, sim)
+    with reading(source.store) as reader:
+        latest = latest_reading(reader, channel, source.config or source.store)
         found = explain(latest, reason_for(reader, latest), latest_loop(reader, latest))
     print(dumps(found).decode() if as_json else "\n".join(as_text(found)))

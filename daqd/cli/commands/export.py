@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from daqd.cli.options import ConfigPath, End, OfSimulation, Start, output_path
+from daqd.cli.options import ConfigPath, End, OfSimulation, Start, StorePath, output_path
 from daqd.core.errors import UsageError
 
 
@@ -64,15 +64,15 @@ def command(
         bool, typer.Option("--decimal-comma", help="Write 20,5 and separate with semicolons.")
     ] = False,
     sim: OfSimulation = False,
+    store: StorePath = None,
 ) -> None:
     """Write stored scans as CSV, JSON Lines or Parquet. The store is never changed.
 
     Example: daqd export --scan oven --from 2h --every 1min -o oven.csv
     """
     from daqd.config.document import document_of
-    from daqd.config.file import find_config
     from daqd.config.load import load_config
-    from daqd.config.locate import locate_store
+    from daqd.config.locate import locate_source
     from daqd.core.when import parse_range, parse_zone
     from daqd.export.bins import parse_every_us
     from daqd.export.destination import check_target
@@ -90,21 +90,23 @@ def command(
     patterns = [name.strip() for listed in channels or () for name in listed.split(",")]
     if channels and not any(patterns):
         raise UsageError("--channels names no channel")
+    source = locate_source(config, store, sim)
+    reprocess_with = load_config(config, sim) if reprocess else None
+    config = reprocess_with.path if reprocess_with else source.config
     request = Request(
         scan,
         [pattern for pattern in patterns if pattern],
         *parse_range(start, end, zone),
         raw=raw,
-        reprocess_with=load_config(config, sim) if reprocess else None,
+        reprocess_with=reprocess_with,
         uncertainty=uncertainty,
         quality=quality,
         good_only=good_only,
         every_us=parse_every_us(every),
-        document=document_of(find_config(config)),
+        document=document_of(config) if config else None,
         zone=None if tz is None else Zone(zone),
     )
-    store = locate_store(config, sim)
     if output.target:
-        check_target(output.target, store, find_config(config))
-    with reading(store) as reader:
+        check_target(output.target, source.store, config)
+    with reading(source.store) as reader:
         (export_loops if loops else export_scans)(reader, request, output)

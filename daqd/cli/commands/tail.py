@@ -1,10 +1,13 @@
-from daqd.cli.options import ConfigPath, Duration, OfSimulation
+from daqd.cli.options import ConfigPath, Duration, OfSimulation, StorePath
 
 _REFRESH_S = 0.5
 
 
 def command(
-    config: ConfigPath = None, duration: Duration = None, sim: OfSimulation = False
+    config: ConfigPath = None,
+    duration: Duration = None,
+    sim: OfSimulation = False,
+    store: StorePath = None,
 ) -> None:
     """Show a live table until Ctrl-C. Into a pipe, print a line for each new reading.
 
@@ -19,9 +22,11 @@ def command(
     from daqd.analysis.amounts import format_value
     from daqd.cli.display import render
     from daqd.cli.durations import parse_for
+    from daqd.config.locate import named_store
     from daqd.service.client import daemon_store, site_status
 
-    store_path, console = daemon_store(config, sim), Console()
+    store_path = named_store(config, store, sim) or daemon_store(config, sim)
+    console = Console()
     end_s = time.monotonic() + (parse_for(duration) or float("inf"))
     shown: dict[str, str] = {}
     with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
