@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from daqd.importing.titles import Titles
 from daqd.tabular import Row, is_number, parse_number
 
-OVERLOAD, MISSING = math.inf, math.nan
+OVERLOAD, OUT_OF_RANGE, MISSING = math.inf, -math.inf, math.nan
 _SCPI_INFINITY, _SCPI_NAN = 9e37, 9.905e37  # just under 9.9e37 and 9.91e37
 _OVERLOAD_WORD = re.compile(r"[-+]?(ovld|overload|over|ol|open|inf(inity)?|∞)", re.IGNORECASE)
 _MISSING_WORD = re.compile(r"[-–—]*|nan|#?n/?[av]|null|none", re.IGNORECASE)

@@ -12,14 +12,16 @@ from daqd.config.draft import Entry, unique_name, valid_name
 from daqd.config.limits import MOST_CHANNELS, MOST_PROBLEMS
 from daqd.core.errors import UsageError
 from daqd.core.wording import printable
-from daqd.importing.wording import Meaning, fold, plain_unit, read_sensor
+from daqd.importing.wording import Meaning, fold, plain_unit, read_sensor, read_switch
 from daqd.tabular import Row, Sheet, TabularError, decimal_mark, is_number, parse_number
+from daqd.thermometry.units import TEMPERATURE_UNITS
 
 # The first pattern that a title matches says what its column is.
 _TITLES = {
     "reference": r"^ref|junction|^cjc?\b|^rj\b|vergleichs|soudure|参考|冷端",
     "unit": r"\bunit|einheit|unidad|单位|単位",
-    "gain": r"^(gain|scal|slope|factor|faktor|multipl|ganancia|增益)",
+    "scaling": r"^(apply|use|enable) scal|^scal\w* (on|enabled?|state|active)|^mx ?\+ ?b",
+    "gain": r"^(gain|scal|skal|slope|factor|faktor|multipl|ganancia|增益)",
     "offset": r"^(offset|decalage|偏移)",
     "wires": r"^(wires?|wiring|leiter|fils|hilos)\b|of wires",
     "source": r"^(current )?source",
@@ -32,6 +34,7 @@ _TITLES = {
     r"|address|通道|チャン?ネル|канал",
     "description": r"descri|comment|note|remark|locati|position|beschreib|bemerk|kommentar|^ort$"
     r"|描述|备注",
+    "number": r"^(num(ber|mer|ero)?|no|nr)\.?$",  # the input, unless another column has it
 }
 _NOT_THE_SENSOR = re.compile(r"serial|s/n|\b(id|no|nr|number)\b|#|locati|position|\bcal")
 _HEAD_ROWS = 1000
@@ -41,6 +44,7 @@ _INPUT = re.compile(
 _BLOCK = re.compile(r"block|intern|built|terminal|^(int|auto|default|cjc|yes|[-–—]+|n/?a|none)$")
 _SPARE = re.compile(r"spare|unused|not used|free|frei|libre|reserve|n/?[ac]|none|[-–—]*")
 _FIXED = re.compile(r"(?:fixed|fest|fixe|ice(?: bath| point)?)?[ :(]*(.*?)\s*(?:°|deg)? ?c?\)?")
+_ON, _OFF = re.compile(r"on|yes|y|ja|ein|oui|si|x|1"), re.compile(r"off|no|n|nein|aus|non|0")
 _PER_BASE_UNIT = {"mV": 1e3, "uV": 1e6, "kohm": 1e-3}
 _ORDER = ("input", "sensor", "formula", "wires", "source", "reference", "gain", "offset", "unit")
 
@@ -62,10 +66,17 @@ def _kind(title: str) -> str | None:
 
 
 def _find_titles(sheet: Sheet, rows: list[Row]) -> int:
+    """A remark above the titles may have the same words, but seldom as many."""
+    merits: dict[int, tuple[bool, int]] = {}
     for at, row in enumerate(rows):
-        kinds = {_kind(cell) for cell in row.cells}
-        if "input" in kinds and len(kinds - {None}) > 1 and not any(map(is_number, row.cells)):
-            return at
+        kinds = {_kind(cell) for cell in row.cells} - {None}
+        if merits and any(_INPUT.fullmatch(fold(cell)) for cell in row.cells if len(cell) < 20):
+            if any("sensor" in map(_kind, rows[found].cells) for found in merits):
+                break
+        elif kinds & {"input", "number"} and len(kinds) > 1 and not any(map(is_number, row.cells)):
+            merits[at] = "sensor" in kinds and not row.cells[0].startswith("# "), len(kinds)
+    if merits:
+        return max(reversed(merits), key=merits.__getitem__)
     for row in rows:
         kinds = {_kind(cell) for cell in row.cells}
         if "sensor" in kinds and len(row.cells) > 1 and not any(map(is_number, row.cells)):
@@ -88,16 +99,34 @@ def _columns(titles: Row, body: list[Row]) -> dict[str, list[int]]:
         if kind := _kind(title):
             columns.setdefault(kind, []).append(at)
 
-    def numbered(at: int) -> tuple[int, int]:
-        cells = [row.cells[at] for row in body if at < len(row.cells)]
-        found = [match for cell in cells if (match := _INPUT.fullmatch(cell))]
-        return sum(len(match[1]) == 3 for match in found), sum(map(is_number, cells))
+    def filled(at: int) -> list[str]:
+        return [row.cells[at] for row in body if at < len(row.cells) and row.cells[at]]
 
-    best = max(columns["input"], key=numbered)
-    others = [at for at in columns["input"] if at != best and not numbered(at)[1]]
+    def numbered(at: int) -> tuple[int, int]:
+        found = [match for cell in filled(at) if (match := _INPUT.fullmatch(cell))]
+        return sum(len(match[1]) == 3 for match in found), sum(map(is_number, filled(at)))
+
+    # "Scale" holds either the gain, or whether the gain and the offset apply.
+    for at in list(gains := columns.get("gain", [])):
+        cells = filled(at)
+        flags = re.match("s[ck]al", fold(titles.cells[at])) and None not in map(_switched_on, cells)
+        if flags and (len(gains) > 1 or not all(map(is_number, cells))):
+            gains.remove(at)
+            columns.setdefault("scaling", [at] if cells else [])
+
+    inputs = columns.get("input", [])
+    candidates = inputs if any(any(numbered(at)) for at in inputs) else []
+    best = max(candidates or [*inputs, *columns.get("number", [])], key=numbered)
+    columns.pop("number", None)
+    others = [at for at in inputs if at != best and not numbered(at)[1]]
     columns["input"] = [best]
     columns.setdefault("name", others or columns.get("description", []))
     return {kind: places[: 3 if kind == "sensor" else 1] for kind, places in columns.items()}
+
+
+def _switched_on(cell: str) -> bool | None:
+    word = fold(cell)
+    return True if _ON.fullmatch(word) else False if _OFF.fullmatch(word) else read_switch(cell)
 
 
 def read_channel_list(sheet: Sheet, decimal: str | None) -> ChannelList:
@@ -220,6 +249,12 @@ class _Reader:
         given = {kind: cell for kind, cell in cells.items() if not _SPARE.fullmatch(fold(cell))}
         keys: dict[str, Any] = {}
         faults: list[str] = []
+        if cells["scaling"] and not (scaled := _switched_on(cells["scaling"])):
+            if scaled is None:
+                faults.append(f'scaling: "{cells["scaling"]}" is neither true nor false')
+            given = {kind: cell for kind, cell in given.items() if kind not in ("gain", "offset")}
+            if not _is_own_unit(plain_unit(given.get("unit", "")), sensor):
+                given.pop("unit", None)  # it is that of the scaled value
         for kind, neutral in (("gain", 1), ("offset", 0)):
             with _gathering(faults):
                 if kind in given and (value := self._number(kind, given[kind])) != neutral:
@@ -276,6 +311,12 @@ def _gathering(faults: list[str]) -> Iterator[None]:
         yield
     except ValueError as error:
         faults += error.args
+
+
+def _is_own_unit(unit: str, sensor: str | None) -> bool:
+    if sensor in ("volts", "ohms"):
+        return unit in (("V", "mV", "uV") if sensor == "volts" else ("ohm", "kohm"))
+    return unit in TEMPERATURE_UNITS
 
 
 def _is_spare(cells: dict[str, str]) -> bool:

@@ -5,16 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from daqd.importing.stamps import DATE, Stamp, parse_stamp
-from daqd.importing.wording import plain_unit
+from daqd.importing.wording import plain_unit, read_switch
 from daqd.tabular import Row, is_number, parse_number
 
 _RESOURCE = re.compile(r"(?:USB|TCPIP|GPIB)\d*::\S+::(?:INSTR|SOCKET)", re.IGNORECASE)
 _MODEL = re.compile(r"349[78]\dA|DAQ97\dA", re.IGNORECASE)
 _SERIAL_TITLE = re.compile(r"serial|serien|de s[eé]rie|序列号", re.IGNORECASE)
-_SWITCHED = {
-    **dict.fromkeys(("true", "wahr", "vrai", "verdadero", "vero", "waar", "истина"), True),
-    **dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar", "ложь"), False),
-}
 
 
 @dataclass(frozen=True)
@@ -86,8 +82,8 @@ def _setup(cells: list[str]) -> Setup:
     )
     advanced = next((cell.split("#") for cell in cells[3:] if cell.count("#") > 6), [])
     scale, label = None, ""
-    at = next((at for at in range(3, len(cells)) if cells[at].casefold() in _SWITCHED), None)
-    if at is not None and _SWITCHED[cells[at].casefold()]:
+    at = next((at for at in range(3, len(cells)) if read_switch(cells[at]) is not None), None)
+    if at is not None and read_switch(cells[at]):
         rest = [*cells[at + 1 :], "", "", "", ""]
         gain, offset, label, *_ = rest if is_number(rest[0]) else rest[1:]
         if is_number(gain) and is_number(offset):

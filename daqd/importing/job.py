@@ -4,19 +4,21 @@ import contextlib
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from daqd.config.draft import Draft, Entry, settle, table_lines
 from daqd.config.load import load_config
+from daqd.config.locate import locate_store
 from daqd.config.model import Config
 from daqd.config.saving import creating, own_store
 from daqd.core.errors import UsageError
-from daqd.core.records import Event
 from daqd.core.times import iso
 from daqd.core.wording import printable
 from daqd.importing.channel_list import ChannelList, read_channel_list
 from daqd.importing.contradictions import against_instrument
 from daqd.importing.drivers import driver_for_export, driver_for_list
+from daqd.importing.journal import Journal
 from daqd.importing.logfile import Hints, LogFile, read_log
 from daqd.importing.runs import is_export
 from daqd.importing.storing import ImportWriter, Outcome
@@ -46,6 +48,22 @@ def import_file(file: Path, config_path: Path, hints: Hints, dry_run: bool, say:
         say(f"{file} was read as {sheet.encoding}. If names look wrong, give --encoding")
     if dry_run:
         say("This was a dry run: nothing was written")
+
+
+def undo_import(file: Path | None, config_path: Path, dry_run: bool, say: Say) -> None:
+    if not (store := locate_store(config_path)).exists():
+        raise UsageError(f"there is no import to undo, as there is no store {store}")
+    with _changing(store, dry_run) as archive:
+        undone = Journal(archive).undo(file.name if file else None)
+    record = undone.record
+    say(
+        f"{'Would remove' if dry_run else 'Removed'} the {undone.count} scans of {record.file}, "
+        f"{iso(record.first_us)} to {iso(record.last_us)}, from "
+        f"{' and '.join(sorted(record.seqs))} in {store}"
+    )
+    if undone.before:
+        say(f"The import before it was of {undone.before.file}: another --undo takes that back")
+    say("This was a dry run: nothing was written" if dry_run else f"{config_path} was not changed")
 
 
 def _draft(sheet: Sheet, path: Path, driver: str, usual: str, resource: str | None) -> Draft:
@@ -102,6 +120,7 @@ def _import_log(
     draft = None
     if path.exists():
         config = load_config(path)
+        config = replace(config, store=config.store.model_copy(update={"path": locate_store(path)}))
     else:
         resources = [run.header.resource for run in log.runs if run.header.resource]
         driver, usual = driver_for_export()
@@ -127,13 +146,13 @@ def _import_log(
         creating(path, None if dry_run else draft),
         _changing(config.store.path, dry_run) as archive,
     ):
-        history = ImportWriter(archive, instrument)
+        journal, history = Journal(archive), ImportWriter(archive, instrument)
         outcome = history.add(log, lambda run: targets_for(config, instrument, run))
         faults += [] if hints.force else history.contradictions(log)
         # A file that is there already does no harm, however the config has changed since.
         if faults and outcome.added:
             raise _refusal(sheet, config, faults)
-        _record(archive, Path(sheet.source).name, outcome, hints)
+        journal.note(Path(sheet.source).name, outcome, hints.zone)
     if draft:
         _announce(path, draft, dry_run, say)
     _report(log, outcome, config, dry_run, say)
@@ -159,19 +178,10 @@ def _changing(store: Path, dry_run: bool) -> Iterator[Archive]:
             archive = stack.enter_context(writing(store))
         except InUseError:
             raise InUseError(
-                f"{store} is in use by a running daqd: stop it, import, and start it again"
+                f"{store} is in use by a running daqd: stop it, run this, and start it again"
             ) from None
         with archive.transaction(keep=not dry_run):
             yield archive
-
-
-def _record(archive: Archive, name: str, outcome: Outcome, hints: Hints) -> None:
-    if outcome.first_us is not None and outcome.last_us is not None:
-        span = {"from": iso(outcome.first_us), "to": iso(outcome.last_us)}
-        details = {**span, "count": outcome.added, "file": name, "tz": hints.zone}
-        message = f"{outcome.added} scans were imported from {name}"
-        source = ", ".join(sorted(outcome.scans))
-        archive.add_event(Event(time.time_ns() // 1000, "import", source, message, details))
 
 
 def _report(log: LogFile, outcome: Outcome, config: Config, dry_run: bool, say: Say) -> None:
@@ -189,6 +199,11 @@ def _report(log: LogFile, outcome: Outcome, config: Config, dry_run: bool, say: 
             say(f"To see them: daqd export -c {config.path} --scan {min(outcome.scans)}")
         if config.store.keep and outcome.first_us < (time.time() - config.store.keep) * 1e6:
             say("They are older than [store] keep, so the daemon will prune them: lengthen it")
+    if outcome.impossible:
+        counts = ", ".join(f"{name} has {count}" for name, count in outcome.impossible.items())
+        total = outcome.impossible.total()
+        values = "1 value is" if total == 1 else f"{total} values are"
+        say(f"{values} out_of_range, as no sensor could give such a reading: {counts}")
     if outcome.differing:
         say(
             f"{outcome.differing} scans differ from those stored for the same times and inputs, "

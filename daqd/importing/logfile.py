@@ -73,8 +73,12 @@ class LogFile:
         known = [period_us for each in self._clues if (period_us := each.period_us)]
         daily = any(len(each.dates) > 2 for each in self._clues)
         self._period_us = known[-1] if known else DAY_US if daily else _USUAL_PERIOD_US
-        self.period_s = _tidy_s(self._period_us)
         self.scans = sum(len(chunk.times_us) for chunk in self.chunks())  # checks every time
+        if not known:  # each run has one scan
+            starts_us = np.unique([c.times_us[0] for c in islice(self.chunks(), _CHUNK_ROWS)])
+            if len(starts_us) > 2:
+                self._period_us = min(DAY_US, float(np.median(np.diff(starts_us))))
+        self.period_s = _tidy_s(self._period_us)
 
     def wall_time(self, time_us: int) -> str:
         """As the logger's clock showed it."""

@@ -3,12 +3,13 @@
 import re
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, groupby, islice, pairwise
 from typing import NamedTuple
 
 from daqd.importing.cells import looks_cut, read_value
 from daqd.importing.header import Header, is_setup, plain_number, read_header
+from daqd.importing.serials import serial_reader
 from daqd.importing.stamps import DATE, Stamp, parse_elapsed_us, parse_stamp
 from daqd.importing.titles import (
     RETITLE,
@@ -152,7 +153,8 @@ class RunReader:
     def _read_table(
         self, table: _Table, rows: Iterator[Row]
     ) -> Iterator[tuple[LoggedRun, LoggedRow]]:
-        titles, sample = table.titles, list(islice(rows, _SAMPLE_ROWS))
+        sample = list(islice(rows, _SAMPLE_ROWS))
+        table = replace(table, titles=(titles := self._as_filled(table.titles, sample)))
         decimal = self._decimal or decimal_mark(
             self._sheet,
             (Row(row.line, self._cells(row, titles)) for row in sample),
@@ -181,6 +183,20 @@ class RunReader:
             recent.append(row)
             yield run, (last := reading)
 
+    def _as_filled(self, titles: Titles, sample: list[Row]) -> Titles:
+        """The first rows may show that a column is not what its title says."""
+        if titles.elapsed_unit_us and not titles.says_elapsed:
+            texts = [titles.time_text(row) for row in sample]
+            if serial := serial_reader(texts, titles.may_be_serial):
+                titles = replace(titles, elapsed_unit_us=None, read_stamp=serial[0])
+                self.notes[serial[1]] = None
+        if (at := titles.number) is not None:
+            numbers = {row.cells[at] for row in sample if at < len(row.cells)}
+            times = {titles.time_text(row) for row in sample}
+            if len(numbers) == 1 < len(times):  # a program that starts each scan by itself
+                titles = replace(titles, number=None)
+        return titles
+
     def _check_elapsed(self, row: Row, again: bool) -> None:
         if again:
             raise self._refuse("begins a run with no start time: import it by itself", row)
@@ -197,12 +213,15 @@ class RunReader:
         titles = table.titles
         text, elapsed_us = titles.time_text(row), 0
         if titles.elapsed_unit_us is None:
-            if (stamp := parse_stamp(text)) is None:
+            if (stamp := titles.read_stamp(text)) is None:
                 raise self._refuse(f'"{text}" is not a date and time', row)
         else:
             elapsed_us = self._elapsed_us(text, titles.elapsed_unit_us, decimal, row)
             if count == 0 and elapsed_us > _FIRST_ELAPSED_US and not titles.says_elapsed:
-                fault = f'"{text}" has no date. If it is a time since the start, title it "Elapsed"'
+                fault = (
+                    f'"{text}" has no date. If a spreadsheet made it of one, import the original '
+                    'file. Only if it is a time since the start, title it "Elapsed"'
+                )
                 raise self._refuse(fault, row)
             if (stamp := self._start or table.header.start) is None:
                 fault = 'has a time since the start: give --start, such as "2026-12-01 14:00:00"'

@@ -1,6 +1,7 @@
 """Putting an export's readings into a store: all of them or none, and none twice."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from itertools import chain
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from daqd.core.errors import UsageError
 from daqd.core.records import Block, Layout, Quality
+from daqd.importing.cells import OUT_OF_RANGE, OVERLOAD
 from daqd.importing.contradictions import against_store
 from daqd.importing.logfile import Chunk, LogFile
 from daqd.importing.runs import LoggedRun
@@ -17,6 +19,7 @@ from daqd.importing.targets import Target
 from daqd.state import keys
 from daqd.state.succession import seen_identity
 from daqd.store.archive import Archive
+from daqd.store.undo import keep_apart
 from daqd.thermometry.units import TEMPERATURE_UNITS, from_celsius, to_celsius
 
 _APART = "-imported"
@@ -27,9 +30,10 @@ _SAME_SCAN_US = 10**6  # a spreadsheet drops the milliseconds
 class Outcome:
     added: int = 0
     differing: int = 0  # were there already, with other values
+    impossible: Counter[str] = field(default_factory=Counter)  # values, by channel
     first_us: int | None = None
     last_us: int | None = None
-    scans: set[str] = field(default_factory=set)
+    scans: dict[str, tuple[int, int]] = field(default_factory=dict)  # the first and last seq
 
 
 class ImportWriter:
@@ -77,7 +81,7 @@ class ImportWriter:
         self._memory.remember(keys.IMPORT_ORIGINS, self._origins)
         self._memory.remember(keys.IMPORT_RUNS, self._runs)
         if self.outcome.added:
-            self._memory.remember(keys.IMPORT_SOURCES, self._sources)
+            self._memory.remember(keys.IMPORT_SOURCES, self._sources or None)
         return self.outcome
 
     def _refuse_shifted(self, log: LogFile, chunk: Chunk) -> None:
@@ -89,13 +93,15 @@ class ImportWriter:
             raise UsageError(
                 f"the run at line {chunk.run.line} is in the store already, from "
                 f"{log.wall_time(known_us)}, but would now begin at {log.wall_time(first_us)}. "
-                "Give the same --tz and --dates as before; if those were wrong, import into a new "
-                "store"
+                "Give the same --tz and --dates as before; if those were wrong, first take that "
+                "import back with `daqd import --undo`"
             )
 
     def _add(self, chunk: Chunk, targets: Sequence[Target]) -> None:
         values = chunk.values.copy()
         for at, target in enumerate(targets):
+            (low, high), column = target.possible, values[:, at]
+            column[np.isfinite(column) & ((column < low) | (column > high))] = OUT_OF_RANGE
             if target.unit != target.file_unit and target.file_unit in TEMPERATURE_UNITS:
                 unit = target.unit if target.unit in TEMPERATURE_UNITS else target.file_unit
                 values[:, at] = from_celsius(to_celsius(values[:, at], target.file_unit), unit)
@@ -153,14 +159,22 @@ class ImportWriter:
         self, layout: Layout, times_us: NDArray[np.int64], values: NDArray[np.float64]
     ) -> None:
         quality = np.select(
-            [np.isnan(values), np.isinf(values)], [Quality.MISSING, Quality.OVERLOAD], Quality.GOOD
+            [np.isnan(values), values == OVERLOAD, values == OUT_OF_RANGE],
+            [Quality.MISSING, Quality.OVERLOAD, Quality.OUT_OF_RANGE],
+            Quality.GOOD,
         ).astype(np.uint8)
         results = np.where(quality == Quality.GOOD, values, np.nan).astype(np.float32)
         raw = np.empty((len(values), 0), np.float32)
         block = Block(layout, times_us, results, quality, raw, raw.astype(np.uint8))
-        self._archive.set_published(layout.scan, self._archive.add_block(block))
         outcome, first_us, last_us = self.outcome, int(times_us[0]), int(times_us[-1])
-        outcome.scans.add(layout.scan)
+        if layout.scan not in outcome.scans:
+            keep_apart(self._archive, layout.scan)
+        last_seq = self._archive.add_block(block)
+        self._archive.set_published(layout.scan, last_seq)
+        first_seq, _ = outcome.scans.get(layout.scan, (last_seq + 1 - len(block), 0))
+        outcome.scans[layout.scan] = first_seq, last_seq
+        counts = (quality == Quality.OUT_OF_RANGE).sum(axis=0).tolist()
+        outcome.impossible += Counter(dict(zip(layout.channels, counts, strict=True)))
         outcome.first_us = min(first_us, outcome.first_us or first_us)
         outcome.last_us = max(last_us, outcome.last_us or last_us)
 

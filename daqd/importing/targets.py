@@ -11,6 +11,7 @@ from daqd.core.wording import suggest
 from daqd.importing.contradictions import against_channel, against_instrument, against_name
 from daqd.importing.drivers import driver_for_export
 from daqd.importing.header import Setup, plain_number
+from daqd.importing.possible import Span, possible_span
 from daqd.importing.runs import LoggedRun
 from daqd.importing.titles import Column
 from daqd.importing.wording import Meaning, fold, plain_unit, read_sensor
@@ -31,6 +32,7 @@ class Target:
     unit: str
     file_unit: str
     title: str
+    possible: Span  # in the file's unit
     contradiction: str = ""  # why it is kept apart from the channel on its input
 
 
@@ -153,7 +155,10 @@ def targets_for(config: Config, instrument: str, run: LoggedRun) -> list[Target]
             name = unique_name(_name(column, setup), taken, valid_name(unit) or "imported")
             scan, stored_unit = home, unit
             taken.add(name)
-        targets.append(Target(scan, name, column.input, stored_unit, unit, column.title, fault))
+        span = possible_span(unit or stored_unit, setup, None if fault else channel)
+        targets.append(
+            Target(scan, name, column.input, stored_unit, unit, column.title, span, fault)
+        )
     return targets
 
 

@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from daqd.importing.stamps import DATE, parse_elapsed_us, parse_stamp
+from daqd.importing.stamps import DATE, DAY_US, Stamp, parse_elapsed_us, parse_stamp
 from daqd.importing.wording import fold, plain_unit
 from daqd.tabular import Row, TabularError, is_number
 from daqd.thermometry.units import read_unit
@@ -14,9 +15,20 @@ RETITLE = 'put each channel\'s input and unit in its title, as in "101 <top> (C)
 _INPUT = re.compile(r"(?<![\d.])(?<!pt)([1-9]\d{2,3})(?!\d|\.\d)", re.IGNORECASE)
 _NAME = re.compile(r"<(.*)>")
 _BRACKETS = re.compile(r"[(\[]((?:[^()\[\]]|\([^()]*\))*)[)\]]")
-_CHANNEL_WORD = re.compile(r"(?i)\b(ch(an(nel)?)?|kanal|canale?|voie)\W*$|(通道|チャン?ネル)\W*$")
+_CHANNEL_WORD = re.compile(
+    r"(?i)((?<![^\W_])(ch(n|nl|an(nel)?)?|input|kana+l|eingang|canale?|voie|канал)|通道|チャン?ネル|채널|@)"
+    r"[\W_]*$"
+)
+# What makes a number an amount, as in "230 V", or part of a plant's tag, as in "101-TT-04".
+_NO_INPUT_AFTER = re.compile(
+    r"[^\W_]|[-_/]([A-Z]{1,4}[-_]?)?\d"
+    r"|[ _-]?(?i:%|°|"
+    r"([µμumck]?(m|v|w|g|l|pa|bar|hz|ohms?|ω)|ma|va|v[ad]c|psi|rpm|ft|min|k)(?![^\W_]))"
+)
 _ALARM = re.compile(r"alarm|警报|报警|警報|アラーム|тревог")
-_TIME = re.compile(r"time|elapsed|zeit|dauer|temps|duree|tiempo|tempo|时间|時間|время|^t\b|\bsec")
+_TIME = re.compile(
+    r"time|elapsed|zeit|dauer|temps|duree|tiempo|tempo|时间|時間|время|^t\b|\bsec|^dat(e|um)"
+)
 _SCAN = re.compile(r"(scan|sweep)\W*(number|no|nr)?\W*$")
 _ELAPSED = re.compile(r"elapsed|relati|verstrich|dauer|ecoule|duree|transcurr|经过|経過")
 _TIME_UNITS = {
@@ -46,6 +58,8 @@ class Titles:
     elapsed_unit_us: int | None  # None where times are dates
     says_elapsed: bool
     unused: tuple[str, ...]
+    may_be_serial: bool  # its title allows a spreadsheet's count of days
+    read_stamp: Callable[[str], Stamp | None] = parse_stamp
 
     def time_text(self, row: Row) -> str:
         return " ".join(row.cells[at] for at in self.time if at < len(row.cells))
@@ -65,7 +79,8 @@ def names_a_time(titles: Row) -> bool:
 def heads_readings(row: Row) -> bool:
     """Titles that are surely an export's, in any order: a time, a scan, and inputs with units."""
     columns = {at: c for at, title in enumerate(row.cells) if (c := _column(at, title))}
-    others = [fold(title) for at, title in enumerate(row.cells) if title and at not in columns]
+    known = {*columns, *_companions(row, list(columns.values()))}
+    others = [fold(title) for at, title in enumerate(row.cells) if title and at not in known]
     return (
         any(read_unit(column.unit) for column in columns.values())
         and not any(map(is_number, row.cells))
@@ -93,7 +108,7 @@ def read_titles(source: str, titles: Row, first: Row) -> Titles:
         source, titles, [c for c in found if not _is_aside(c, cells.get(c.at, ""))]
     )
     if not columns:
-        raise TabularError(source, f"no title has an input's number: {RETITLE}", titles.line)
+        raise TabularError(source, f"no column names an input: {RETITLE}", titles.line)
     others = {at: cell for at, cell in cells.items() if cell and all(at != c.at for c in columns)}
     others = {at: cell for at, cell in others.items() if at < len(titles.cells)}
     words = {at: fold(titles.cells[at]) for at in others}
@@ -113,6 +128,8 @@ def read_titles(source: str, titles: Row, first: Row) -> Titles:
             fault = f"none of {shown} is a date and time. Has a spreadsheet reformatted it?"
             raise TabularError(source, fault, first.line)
         unit_us = _time_unit_us(words[time[0]]) or 10**6
+        if words[time[0]].startswith("dat") and _TIME.search(words.get(time[0] + 1, "")):
+            time += (time[0] + 1,)
     counters = (
         at
         for at, cell in others.items()
@@ -120,10 +137,36 @@ def read_titles(source: str, titles: Row, first: Row) -> Titles:
         if _SCAN.match(words[at]) or (at < min(columns[0].at, 2) and cell.isdecimal())
     )
     number = next(counters, None)
-    used = {number, *time, *(column.at for column in found)}
+    used = {number, *time, *(column.at for column in found), *_companions(titles, found)}
     unused = tuple(title for at, title in enumerate(titles.cells) if title and at not in used)
     says_elapsed = bool(_ELAPSED.search(words[time[0]]))
-    return Titles(len(titles.cells), columns, time, number, unit_us, says_elapsed, unused)
+    # BenchVue titles its dates "Scan Sweep Time (Sec)".
+    serial = "sweep time" in words[time[0]] or _time_unit_us(words[time[0]]) in (None, DAY_US)
+    width, serial = len(titles.cells), serial and not says_elapsed
+    return Titles(width, columns, time, number, unit_us, says_elapsed, unused, serial)
+
+
+def _companions(titles: Row, columns: list[Column]) -> set[int]:
+    """Columns such as "Alarm 101", in any language, which follow their channel's."""
+    return {
+        at
+        for column in columns
+        for at, title in enumerate(titles.cells[column.at + 1 : column.at + 3], column.at + 1)
+        if re.fullmatch(rf"\D+ {column.input}( <.*>)?", title)
+    }
+
+
+def _plain_input(text: str) -> re.Match[str] | None:
+    """A number that opens the title, follows a word for "channel", or is alone in brackets."""
+    for number in _INPUT.finditer(text):
+        before, after = text[: number.start()].strip(), text[number.end() :]
+        if (
+            (_CHANNEL_WORD.search(before) and not after[:1].isalpha())
+            or (before.endswith(("(", "[")) and after.lstrip().startswith((")", "]")))
+            or (not before.strip("#") and not _NO_INPUT_AFTER.match(after))
+        ):
+            return number
+    return None
 
 
 def _dated(cells: dict[int, str]) -> tuple[int, ...]:
@@ -146,7 +189,7 @@ def _column(at: int, title: str) -> Column | None:
     """As in "101 <top> (C)", "Chan 101 (C)", "102 (°C)- top" or "top (101) [K]"."""
     text = unicodedata.normalize("NFKC", title)
     named = _NAME.search(text)
-    if not (number := _INPUT.search(text := _NAME.sub("", text))):
+    if not (number := _plain_input(text := _NAME.sub("", text))):
         return None
     before, after = text[: number.start()], text[number.end() :].lstrip(")] ")
     label = _BRACKETS.match(after)

@@ -9,7 +9,8 @@ from daqd.thermometry.catalogue import built_in_name
 from daqd.thermometry.units import read_unit
 
 _THERMOCOUPLE = (
-    r"thermo ?(couple|element|koppel|par)|termo ?(par|coppia)|\bt/?c\b|热电偶|熱電[対偶]|термопар"
+    r"thermo ?(couple|element|koppel|par)|termo ?(par|coppia)|\bt/?c\b|\bt-?coup(le)?"
+    r"|热电偶|熱電[対偶]|термопар"
 )
 _LETTER = re.compile(
     rf"(?:\b(?:typ[e]?|tipo|тип)|{_THERMOCOUPLE}|タイプ|类型)[ :_(-]*(?P<a>[bejknrstcdg])(?![a-z/])"
@@ -37,6 +38,10 @@ _VOLTS = r"volt|spannung|tension|电压|電圧|напряж|\b(v|dcv|vdc|vcc)\b|
 _OHMS = r"ohm|ω|resist|widerstand|电阻|抵抗|сопрот"
 _TEMPERATURE = r"temp|温度|темп"
 _UNITS = {"vdc": "V", "vcc": "V", "adc": "A", "acc": "A", "hz": "Hz"}
+_SWITCH = {
+    **dict.fromkeys(("true", "wahr", "vrai", "verdadero", "vero", "waar", "истина"), True),
+    **dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar", "ложь"), False),
+}
 # Words at the head of an export or a list, by which its code page can be told.
 _TELLTALES = {
     "cp936": ("通道", "时间", "扫描"),
@@ -119,6 +124,10 @@ def plain_unit(text: str) -> str:
     if text in ("MV", "mΩ", "mOhm", "MΩ", "MOhm") or re.fullmatch(r"[µμ]F", text):
         return text  # these must not lose their case, or pass for degrees
     return _UNITS.get(text.casefold()) or read_unit(text) or text
+
+
+def read_switch(text: str) -> bool | None:
+    return _SWITCH.get(text.casefold())
 
 
 def code_page_of(head: bytes) -> str | None:

@@ -160,6 +160,19 @@ class Pruning:
     waiting_since_us: int = 0
 
 
+@dataclass(frozen=True)
+class ImportRecord:
+    """What it takes to undo an import."""
+
+    file: str
+    event_id: int
+    seqs: dict[str, tuple[int, int]]  # the first and the last, by scan
+    first_us: int
+    last_us: int
+    # By a key's spelling, the entries that it changed, as they were: None for those that it added.
+    replaced: dict[str, dict[str, Any]]
+
+
 EVENTS_PUBLISHED = Key("events_published", int)
 PRUNING = Key("pruning", Pruning)
 # By scan, the details of the `prune` events that are still to be made.
@@ -168,6 +181,7 @@ PRUNED_PUBLISHED = Key("pruned_published", dict[str, dict[str, Any]])
 IMPORT_ORIGINS = Key("import/origins", dict[str, list[str | int]])  # instrument and input, by name
 IMPORT_RUNS = Key("import/runs", dict[str, int])  # when each began, by a digest of its first row
 IMPORT_SOURCES = Key("import/sources", dict[str, dict[str, str]])  # model and serial, by instrument
+IMPORTS = Key("import/records", list[ImportRecord])  # oldest first
 
 ABOUT_THE_STORE: tuple[Key[Any], ...] = (
     EVENTS_PUBLISHED,
@@ -177,4 +191,5 @@ ABOUT_THE_STORE: tuple[Key[Any], ...] = (
     IMPORT_ORIGINS,
     IMPORT_RUNS,
     IMPORT_SOURCES,
+    IMPORTS,
 )

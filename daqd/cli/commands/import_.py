@@ -11,7 +11,9 @@ def _option(name: str, metavar: str, help: str) -> object:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A channel list or an export.")],
+    file: Annotated[
+        Path | None, typer.Argument(metavar="FILE", help="A channel list or an export.")
+    ] = None,
     config: ConfigPath = None,
     zone: Annotated[
         str | None,
@@ -38,6 +40,9 @@ def command(
     force: Annotated[
         bool, typer.Option("--force", help="Import an export although it contradicts the config.")
     ] = False,
+    undo: Annotated[
+        bool, typer.Option("--undo", help="Take the last import back out of the store.")
+    ] = False,
 ) -> None:
     """Turn a channel list (CSV) into a config, or a BenchLink export into a config and history.
 
@@ -48,10 +53,18 @@ def command(
     from daqd.config.file import find_config
     from daqd.core.errors import UsageError
     from daqd.core.wording import printable
-    from daqd.importing.job import import_file
+    from daqd.importing.job import import_file, undo_import
     from daqd.importing.logfile import Hints
     from daqd.importing.stamps import ORDERS
 
+    def say(message: str) -> None:
+        typer.echo(printable(message), err=True)
+
+    if undo:
+        undo_import(file, find_config(config), dry_run, say)
+        return
+    if file is None:
+        raise UsageError("give a FILE to import, or --undo to take the last import back")
     dates = dates and dates.lower()
     if dates not in (None, *ORDERS):
         raise UsageError(f"--dates takes one of {', '.join(ORDERS)}")
@@ -62,6 +75,4 @@ def command(
     except UsageError:
         path = Path("daqd.toml")
     hints = Hints(zone, dates, decimal, encoding, start, instrument, force)
-    import_file(
-        file, path, hints, dry_run, lambda message: typer.echo(printable(message), err=True)
-    )
+    import_file(file, path, hints, dry_run, say)
