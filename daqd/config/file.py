@@ -10,6 +10,7 @@ from typing import Any
 
 from daqd.config.limits import DEEPEST_NESTING, MOST_BYTES
 from daqd.core.errors import UsageError
+from daqd.core.system import exists
 from daqd.core.text import decode
 
 _USUAL_PLACES = (Path("daqd.toml"), Path("/etc/daqd/daqd.toml"))
@@ -35,7 +36,7 @@ def find_config(given: Path | None) -> Path:
     if from_environment := os.environ.get("DAQD_CONFIG"):
         return Path(from_environment)
     for path in _USUAL_PLACES:
-        if path.exists():
+        if exists(path):
             return path
     raise UsageError(
         "no config file: give -c FILE, set DAQD_CONFIG, or create ./daqd.toml or "

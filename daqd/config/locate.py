@@ -12,6 +12,7 @@ from daqd.config.problems import ConfigError
 from daqd.config.tables import StoreTable
 from daqd.config.validation import Checker
 from daqd.core.errors import UsageError
+from daqd.core.system import exists
 
 _SYSTEM_CONFIG_DIR = Path("/etc/daqd")
 _SYSTEM_STATE_DIR = Path("/var/lib/daqd")
@@ -77,7 +78,7 @@ def named_store(config: Path | None, store: Path | None, simulated: bool) -> Pat
             return None
     if simulated:
         raise UsageError(f"{store} is named already, so --sim has no store to choose: leave it out")
-    if not store.is_file():
+    if not exists(store):
         raise UsageError(f"{store}: there is no such store")
     if os.access(store, os.R_OK) and not is_database(store):
         raise UsageError(f"{store} is no store. If it is a config, give it with -c")

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from daqd.config.file import is_database
 from daqd.core.errors import DaqdError, UsageError
 from daqd.export.delimited import csv_bytes
 from daqd.export.destination import opened
@@ -27,12 +26,12 @@ _BY_SUFFIX |= {".ndjson": "jsonl", ".json": "jsonl", ".pq": "parquet"}
 _NOT_WRITTEN = {
     "use --excel, and a name that ends in .csv": ".xlsx .xlsm .xlsb .xls .ods .numbers",
     "pipe the export into a compressor": ".gz .tgz .bz2 .zip .xz .zst .lz4 .7z .rar .tar",
-    "for a copy of the store, use `daqd backup`": ".db .db3 .sqlite .sqlite3",
+    "if it is a store that you want, use `daqd backup`": ".db .db3 .sqlite .sqlite3",
     "end the name in .csv, .jsonl or .parquet": (
         ".pdf .doc .docx .odt .rtf .ppt .pptx .html .htm .md .tex .png .jpg .jpeg .gif .svg .eps "
         ".tif .tiff .bmp .tdms .tdm .lvm .mat .h5 .hdf .hdf5 .nc .cdf .fits .mdf .mf4 .wav .root "
         ".npy .npz .pkl .pickle .feather .arrow .ipc .orc .avro .rds .rdata .sav .dta .opj .opju "
-        ".tsv .tab .xml .yaml .yml .toml .sql .mdb .accdb .dbf .duckdb .bson .msgpack .ipynb"
+        ".tsv .tab .xml .yaml .yml .sql .mdb .accdb .dbf .duckdb .bson .msgpack .ipynb"
     ),
 }
 _EXCEL_ROWS = 1_048_576
@@ -53,8 +52,7 @@ def choose_output(
     target = None if target in (Path("-"), Path("/dev/stdout")) else target
     suffix = target.suffix.lower() if target else ""
     for remedy, endings in _NOT_WRITTEN.items():
-        # A store is refused in other words, and whatever the format.
-        if target and format is None and suffix in endings.split() and not is_database(target):
+        if format is None and suffix in endings.split():
             raise UsageError(
                 f"daqd writes no {suffix} files: {remedy}. To keep this name, give --format"
             )

@@ -3,9 +3,10 @@
 import contextlib
 import re
 import unicodedata
+from bisect import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import accumulate, islice
 from typing import Any
 
 from daqd.config.draft import Entry, unique_name, valid_name
@@ -37,7 +38,7 @@ _TITLES = {
     "number": r"^(num(ber|mer|ero)?|no|nr)\.?$",  # the input, unless another column has it
 }
 _NOT_THE_SENSOR = re.compile(r"serial|s/n|\b(id|no|nr|number)\b|#|locati|position|\bcal")
-_HEAD_ROWS = 1000
+_HEAD_ROWS, _HEAD_CELLS = 1000, 8000
 _INPUT = re.compile(
     r"[^\d.-]{0,9}?[ .-]?(\d+)(?:[.,]0+)?(?:\s*(?:[-–:…]|\.\.+|to|bis)\s*(\d+))?\)?"
 )
@@ -130,10 +131,15 @@ def _switched_on(cell: str) -> bool | None:
 
 
 def read_channel_list(sheet: Sheet, decimal: str | None) -> ChannelList:
-    at = _find_titles(sheet, list(islice(sheet.head().rows(), _HEAD_ROWS)))
+    head = list(islice(sheet.head().rows(), _HEAD_ROWS))
+    sizes = list(accumulate(len(row.cells) for row in head))
+    head = [
+        Row(line, cells[:_HEAD_CELLS]) for line, cells in head[: bisect(sizes, _HEAD_CELLS) + 1]
+    ]
+    at = _find_titles(sheet, head)
     rows = sheet.all_rows(2 * MOST_CHANNELS)  # with room for comments and spare inputs
     titles = rows[at]
-    body = [r for r in rows[at + 1 :] if r.cells != titles.cells and not r.cells[0].startswith("#")]
+    body = [r for r in rows[at + 1 :] if r.cells != titles.cells and not r.is_comment]
     columns = _columns(titles, body)
     if "sensor" not in columns:
         raise TabularError(sheet.source, 'has no column of sensors: add one, "sensor"', titles.line)

@@ -13,6 +13,7 @@ from daqd.config.locate import locate_store
 from daqd.config.model import Config
 from daqd.config.saving import creating, own_store
 from daqd.core.errors import UsageError
+from daqd.core.system import exists
 from daqd.core.times import iso
 from daqd.core.wording import printable
 from daqd.importing.channel_list import ChannelList, read_channel_list
@@ -51,7 +52,7 @@ def import_file(file: Path, config_path: Path, hints: Hints, dry_run: bool, say:
 
 
 def undo_import(file: Path | None, config_path: Path, dry_run: bool, say: Say) -> None:
-    if not (store := locate_store(config_path)).exists():
+    if not exists(store := locate_store(config_path)):
         raise UsageError(f"there is no import to undo, as there is no store {store}")
     with _changing(store, dry_run) as archive:
         undone = Journal(archive).undo(file.name if file else None)
@@ -93,7 +94,7 @@ def _announce(path: Path, draft: Draft, dry_run: bool, say: Say) -> None:
 def _import_list(sheet: Sheet, found: ChannelList, path: Path, dry_run: bool, say: Say) -> None:
     for note in found.notes:
         say(note)
-    if path.exists():
+    if exists(path):
         known = {c.input or c.name for c in load_config(path).channels.values()}
         lacking = [e for e in found.entries if e.value.get("input", e.name) not in known]
         say(f"{path} is there already, and was not changed. Channels that it lacks: {len(lacking)}")
@@ -118,7 +119,7 @@ def _import_log(
     sheet: Sheet, log: LogFile, path: Path, hints: Hints, dry_run: bool, say: Say
 ) -> None:
     draft = None
-    if path.exists():
+    if exists(path):
         config = load_config(path)
         config = replace(config, store=config.store.model_copy(update={"path": locate_store(path)}))
     else:
@@ -140,7 +141,7 @@ def _import_log(
         for run in log.runs:
             faults += against_instrument(run.header, config.instruments[instrument])
         faults += [f'"{t.title}" {t.contradiction}' for t in targets if t.contradiction]
-    if faults and not config.store.path.exists():
+    if faults and not exists(config.store.path):
         raise _refusal(sheet, config, faults)
     with (
         creating(path, None if dry_run else draft),
@@ -172,7 +173,7 @@ def _refusal(sheet: Sheet, config: Config, faults: list[str]) -> UsageError:
 @contextlib.contextmanager
 def _changing(store: Path, dry_run: bool) -> Iterator[Archive]:
     with contextlib.ExitStack() as stack:
-        if dry_run and not store.exists():
+        if dry_run and not exists(store):
             store = Path(stack.enter_context(tempfile.TemporaryDirectory()), store.name)
         try:
             archive = stack.enter_context(writing(store))

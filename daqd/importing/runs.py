@@ -17,6 +17,7 @@ from daqd.importing.titles import (
     could_be_titles,
     heads_readings,
     names_a_time,
+    names_units,
     read_titles,
     with_units,
 )
@@ -57,16 +58,16 @@ class _Table:
 
 def is_export(sheet: Sheet) -> bool:
     """Whether there are times near the top, or titles with inputs and nothing but numbers below."""
-    titled = False
+    titles = None
     for row in islice(sheet.head().rows(), _HEADER_ROWS):
         if heads_readings(row):
             return True
         if _is_data(row) and not is_setup(row):
             elapsed = [cell for cell in row.cells if parse_elapsed_us(cell) is not None]
             words = sum(bool(cell) and not is_number(cell) for cell in row.cells)
-            if _has_stamp(row) or (titled and words <= len(elapsed)):
+            if _has_stamp(row) or (titles and (words <= len(elapsed) or names_units(titles))):
                 return True
-        titled = could_be_titles(row) and names_a_time(row)
+        titles = row if could_be_titles(row) and names_a_time(row) else None
     return False
 
 

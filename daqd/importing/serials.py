@@ -38,7 +38,8 @@ def _from_days(text: str) -> Stamp | None:
         return None
     time_us = (int(days) + plain_number(clock) if clock else days) * DAY_US
     # The roundest time that these digits could stand for.
-    decimals = len(re.sub(r"^[^.,]*.?", "", clock or whole))
+    figures = re.search(r"[.,](\d*)(?:[eE]([-+]?\d\d?))?$", clock or whole)
+    decimals = len(figures[1]) - int(figures[2] or 0) if figures else 0
     slack_us = DAY_US / 10**decimals / 2 + 1
     step_us = next(
         (us for us in (10**6, 10**5, 10**4) if abs(round(time_us / us) * us - time_us) <= slack_us),

@@ -67,6 +67,8 @@ class Titles:
 
 def could_be_titles(row: Row) -> bool:
     cells = [cell for cell in row.cells if cell]
+    if (first := _column(0, cells[0])) and first.unit and any(map(_TIME.search, map(fold, cells))):
+        return True
     return not is_number(cells[0]) and any(
         _INPUT.search(_NAME.sub("", cell)) and not DATE.search(cell) for cell in cells[1:]
     )
@@ -76,14 +78,20 @@ def names_a_time(titles: Row) -> bool:
     return any(_TIME.search(fold(title)) for title in titles.cells[:3])
 
 
+def names_units(titles: Row) -> bool:
+    columns = (_column(at, title) for at, title in enumerate(titles.cells))
+    return any(column and read_unit(column.unit) for column in columns)
+
+
 def heads_readings(row: Row) -> bool:
     """Titles that are surely an export's, in any order: a time, a scan, and inputs with units."""
+    if any(map(is_number, row.cells)):
+        return False
     columns = {at: c for at, title in enumerate(row.cells) if (c := _column(at, title))}
     known = {*columns, *_companions(row, list(columns.values()))}
     others = [fold(title) for at, title in enumerate(row.cells) if title and at not in known]
     return (
         any(read_unit(column.unit) for column in columns.values())
-        and not any(map(is_number, row.cells))
         and any(map(_TIME.search, others))
         and all(_TIME.search(title) or _SCAN.match(title) for title in others)
     )

@@ -57,6 +57,7 @@ def _units(sheet: Sheet, code: str, remark: str) -> tuple[str, str]:
 
 
 def _points(sheet: Sheet) -> list[Row]:
+    sheet.check_size()
     rows: list[Row] = []
     for line, text in enumerate(sheet.lines(), 1):
         if line > MOST_ROWS:

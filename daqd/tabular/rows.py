@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import accumulate, islice
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -20,10 +20,13 @@ SPACES = " "  # as a delimiter: any run of white space
 _DELIMITERS = "\t;|,"  # the comma comes last, as it may be a decimal mark
 LONGEST_LINE = 200_000  # characters: room for the most channels that a config can have
 HEAD_CHARACTERS = 500_000  # a table must show what it is within these
+_MOST_HELD_CHARACTERS = 10_000_000
 _SAMPLE_LINES = 500
 _SAMPLE_BYTES = 1 << 16
 _DECLARED = re.compile(r'"?sep=(.)', re.IGNORECASE)
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# What a spreadsheet shows in a failed cell, such as #DIV/0! or ####, begins no comment.
+_COMMENT = re.compile(r"#(?!#{2,}$|N/?[AVD]$|\S+[!?]$)|%(\s|%|$)|//")
 BRACKETED = r"[(\[][^)\]]{0,80}[)\]]"
 UNIT_SIGN = r"(?:[°º] ?[CF]|[℃℉CFK]|[mµμu]?V|k?(?:[\u03a9\u2126]|[Oo]hms?))"
 _FIGURES = r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?"
@@ -43,6 +46,10 @@ class TabularError(UsageError):
 class Row(NamedTuple):
     line: int
     cells: list[str]  # trimmed, and without the empty ones that pad the end
+
+    @property
+    def is_comment(self) -> bool:
+        return bool(_COMMENT.match(self.cells[0]))
 
 
 class UnendedRow(Row):
@@ -76,10 +83,17 @@ class Sheet:
 
     def all_rows(self, most: int) -> list[Row]:
         """For a table that must be held whole."""
+        self.check_size()
         rows = list(islice(self.rows(), most + 1))
         if len(rows) > most:
             raise TabularError(self.source, f"has over {most:,} rows, too many for such a table")
         return rows
+
+    def check_size(self) -> None:
+        """Rows may be few and yet very wide."""
+        if any(size > _MOST_HELD_CHARACTERS for size in accumulate(map(len, self.lines()))):
+            fault = f"has over {_MOST_HELD_CHARACTERS:,} characters, too many for such a table"
+            raise TabularError(self.source, fault)
 
     def lines(self) -> Iterator[str]:
         left = self.most_characters

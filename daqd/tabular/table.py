@@ -13,8 +13,6 @@ from daqd.thermometry.units import read_unit
 
 _HEAD_ROWS = 5000
 MOST_ROWS = 100_000
-# What a spreadsheet shows in a failed cell, such as #DIV/0! or ####, begins no comment.
-_COMMENT = re.compile(r"#(?!#{2,}$|N/?[AVD]$|\S+[!?]$)|%|//")
 _AMOUNT = re.compile(rf"(.{{0,40}}[\d.])\s*({UNIT_SIGN})")
 _NO_VALUE = re.compile(r"#?n/?[av]|n\.a\.|nan|null|none|[-–—]+", re.IGNORECASE)
 
@@ -63,7 +61,7 @@ class NumericTable:
 
 
 def _numeric_columns(row: Row) -> tuple[int, ...]:
-    if _COMMENT.match(row.cells[0]):
+    if row.is_comment:
         return ()
     return tuple(at for at, cell in enumerate(row.cells) if is_number(cell))
 
@@ -107,7 +105,7 @@ def find_table(sheet: Sheet) -> NumericTable:
     body = [
         row
         for row in rows[start:end]
-        if not _COMMENT.match(row.cells[0]) and all(row.cells != top.cells for top in heading.rows)
+        if not row.is_comment and all(row.cells != top.cells for top in heading.rows)
     ]
     _refuse_split_numbers(sheet, len(heading.titles) or min(len(row.cells) for row in body), body)
     titles = dict(enumerate(heading.titles))

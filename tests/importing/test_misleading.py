@@ -106,3 +106,12 @@ def test_the_period_of_scans_that_all_have_one_number(desk, titles_again):
     titles, *rows = (FILES / "8a-all-scan-1.csv").read_text().splitlines(keepends=True)
     desk.take(titles + (titles * titles_again).join(rows))
     assert (desk.config.scans["main"].period_s, len(desk.rows())) == (45, 4)
+
+
+def test_a_failed_cell_is_no_comment(desk):
+    assert '"#REF!" is not an input' in desk.refusal("input,sensor\n#REF!,K\n102,K\n")
+
+
+def test_the_only_channel_may_come_first(desk):
+    desk.take("101 (C),Time,Remark\n20.5,45800.5001157,fine\n")
+    assert desk.rows() == [{"time": "2025-05-23T12:00:10", "ch101": 20.5}]

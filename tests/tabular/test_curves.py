@@ -138,3 +138,8 @@ def test_a_fit_takes_units_from_cells(daqd):
 
 def test_repeated_readings_do_not_test_a_fit(daqd):
     assert "passes through every point" in daqd("fit", "rtd", FILES / "9a-fit-repeats.csv").out
+
+
+def test_a_table_of_few_but_wide_rows_is_not_held(read):
+    with pytest.raises(TabularError, match="over 10,000,000 characters"):
+        read(("1.5,2.5," + "x" * 100_000 + "\n") * 101)
