@@ -41,6 +41,7 @@ _OPERATORS: dict[str, Callable[[_Column, _Column], _Column]] = {
     "!=": np.not_equal,
     "&&": np.logical_and,
     "||": np.logical_or,
+    "bit": lambda value, bit: value // 2**bit % 2,
 }
 _ZERO = np.float32(0)
 _MAX_WIDTH = 1 << 16

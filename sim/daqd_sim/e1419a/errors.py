@@ -10,6 +10,7 @@ FIFO_OVERFLOW = 3021
 CALIBRATION_FAILED = 3026
 WRONG_RANGE = 3028
 ALGORITHM_TOO_BIG = 3085
+WRONG_DIRECTION = 3107
 
 TEXTS = {
     -285: "Program syntax error",
@@ -23,6 +24,7 @@ TEXTS = {
     CALIBRATION_FAILED: "Calibration failed",
     WRONG_RANGE: "Incorrect range",
     ALGORITHM_TOO_BIG: "Algorithm too big",
+    WRONG_DIRECTION: "Channel and command direction conflict",
 }
 
 QUES_TOO_FAST = 512

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from daqd_sim.bench.inputs import Input
 from daqd_sim.bench.profiles import Values, bounds
 from daqd_sim.bench.setup import Setup
 from daqd_sim.e1419a.conversions import LOW_AMPS, REFERENCE_AMPS, Function
+from daqd_sim.e1419a.digital import DigitalInputs
 from daqd_sim.e1419a.plugons import PLUG_ONS, PlugOn, first_channel
 from daqd_sim.wiring import Wiring
 
@@ -24,6 +26,7 @@ _SOURCE_SERIES_OHMS = 300.0
 _COMPLIANCE_VOLTS = 16.0
 _RAIL_VOLTS = 17.0
 _RELAYS_OPEN_VOLTS = 3e-6
+_MAINS_HERTZ = 50.0
 
 
 @dataclass
@@ -65,7 +68,7 @@ class FrontEnd:
             for i in p.inputs
         }
         self.sources = {first + i: Source() for first, p in fitted for i in p.sources}
-        self.outputs = {first + i for first, p in fitted for i in p.outputs}
+        self.digital = DigitalInputs(self.plug_ons, self._wiring)
         self.open_detection: set[int] = set()  # plug-ons, by first channel
         self.relays_opened_s = math.inf
         self._switched_s: dict[int, float] = {}  # open detection's last change, by plug-on
@@ -73,6 +76,20 @@ class FrontEnd:
         self._steps: dict[int, tuple[float, float]] = {}  # time, and volts still to settle
         self._steady: dict[int, float] = {}
         self._at_risk = self._inputs_at_risk()
+
+    @property
+    def digital_inputs(self) -> set[int]:
+        """Where switches set the direction, a line is an input if the bench names it."""
+        return {
+            number
+            for number, line in self.digital.lines.items()
+            if number in self._setup.inputs or not line.plug_on.has_direction_switches
+        }
+
+    @property
+    def outputs(self) -> set[int]:
+        able = {first + i for first, p in self.plug_ons.items() for i in p.outputs}
+        return able - self.digital_inputs
 
     @contextmanager
     def changing(self, now_s: float) -> Iterator[None]:
@@ -97,6 +114,7 @@ class FrontEnd:
                 if not wired.open:
                     self._opened_s[number] = now_s  # which counts only if it is open now
             self._setup = setup
+            self._wiring.follow_bench()
         self._at_risk = self._inputs_at_risk()
 
     def switch_open_detection(self, firsts: set[int], on: bool, now_s: float) -> None:
@@ -112,6 +130,7 @@ class FrontEnd:
                 p = channel.plug_on
                 self.channels[number] = Channel(p, p.gain, p.filter_hz, bool(p.filter_hz))
             self.sources = {number: Source() for number in self.sources}
+        self.digital.reset()
         self.relays_opened_s = math.inf
 
     def trips(self, times_s: Values) -> bool:
@@ -119,7 +138,10 @@ class FrontEnd:
         if math.isfinite(self.relays_opened_s):
             return False
         for number, limit_volts in self._at_risk.items():
-            over = np.abs(self._wiring.terminals(number, times_s).emf_volts) > limit_volts
+            peak_volts = np.abs(self._wiring.terminals(number, times_s).emf_volts)
+            if wired := self._wiring.connected(number):
+                peak_volts = peak_volts + math.sqrt(2) * self._wiring.value(wired.ac_volts, times_s)
+            over = peak_volts > limit_volts
             first_s = float(np.min(np.where(over, times_s, math.inf)))
             self.relays_opened_s = min(self.relays_opened_s, first_s)
         return math.isfinite(self.relays_opened_s)
@@ -131,7 +153,7 @@ class FrontEnd:
         levels: list[Values] = [
             self._steady[number]
             if number in self._steady
-            else self._filtered(number, triggers_s + delay_s)
+            else self._with_hum(number, triggers_s + delay_s)
             for number, delay_s in zip(numbers, delays_s, strict=True)
         ]
         if self._steady.keys() >= set(numbers):
@@ -149,7 +171,7 @@ class FrontEnd:
         return {
             number: limits[number]
             for number, wired in self._setup.inputs.items()
-            if wired.kind == "volts" and max(map(abs, bounds(wired.value))) > limits[number]
+            if number in limits and _peak_volts(wired) > limits[number]
         }
 
     def _filtered(self, number: int, times_s: Times) -> Values:
@@ -162,6 +184,18 @@ class FrontEnd:
         if np.ndim(volts) == 0:
             self._steady[number] = float(volts)
         return volts
+
+    def _with_hum(self, number: int, times_s: Times) -> Values:
+        volts = self._filtered(number, times_s)
+        wired = self._wiring.connected(number)
+        if wired is None or not wired.ac_volts:
+            return volts
+        self._steady.pop(number, None)
+        hertz = self._wiring.value(wired.hertz or _MAINS_HERTZ, times_s)
+        passed = 1 / np.hypot(1, 2 * math.pi * hertz * self.channels[number].time_constant_s)
+        peak_volts = math.sqrt(2) * self._wiring.value(wired.ac_volts, times_s) * passed
+        hum_volts: Times = peak_volts * np.sin(2 * math.pi * hertz * times_s)
+        return volts + hum_volts
 
     def _unfiltered(self, number: int, times_s: Times) -> Values:
         """An array only while something is changing. Infinite when pulled to a rail."""
@@ -199,3 +233,8 @@ class FrontEnd:
             return 0.0
         left: Times = np.exp(-np.maximum(times_s - off_s, 0) * _SETTLED / OTD_RECOVERY_S)
         return _OTD_AMPS * left
+
+
+def _peak_volts(wired: Input) -> float:
+    steady_volts = max(map(abs, bounds(wired.value))) if wired.kind == "volts" else 0.0
+    return steady_volts + math.sqrt(2) * bounds(wired.ac_volts)[1]

@@ -11,11 +11,12 @@ _MAX_DEPTH = 100  # of nesting, and of operators in a row: the tree is walked by
 _TOKEN = re.compile(
     r"""(?P<blank>\s+|/\*.*?\*/)
       | (?P<token>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)? | [A-Za-z_]\w*
-                  | \+\+ | -- | /\* | [<>=!]= | && | \|\| | [-+*/<>=!(){},;])""",
+                  | \.B[0-7] | \+\+ | -- | /\* | [<>=!]= | && | \|\| | [-+*/<>=!(){},;])""",
     re.VERBOSE | re.DOTALL | re.ASCII,
 )
 _PRECEDENCE = (("||",), ("&&",), ("==", "!="), ("<", "<=", ">", ">="), ("+", "-"), ("*", "/"))
 _WRITES = ("writefifo", "writecvt", "writeboth")
+_BITS = tuple(f".B{n}" for n in range(8))
 _RESERVED = {"static", "float", "if", "else", "First_loop", *_WRITES}
 _CHANNEL = re.compile(r"[IO]\d{3}")
 
@@ -137,7 +138,7 @@ class _Parser:
 
     def _number(self) -> float:
         token = self._take()
-        if token[0] not in "0123456789.":
+        if token[0] not in "0123456789." or token in _BITS:
             raise CompileError(f"expected a number, not '{token}'")
         return float(token)
 
@@ -228,6 +229,8 @@ class _Parser:
             if channel not in self._inputs:
                 raise CompileError(f"{name} is not an installed input")
             self._program.inputs.add(channel)
+            if bit := self._accept(*_BITS):
+                return Operation("bit", Input(channel), float(bit[-1]))
             return Input(channel)
         return Variable(self._variable(name))
 

@@ -3,6 +3,7 @@
 from daqd_sim.e1419a.commands.algorithms import AlgorithmCommands
 from daqd_sim.e1419a.commands.calibration import CalibrationCommands
 from daqd_sim.e1419a.commands.data import DataCommands
+from daqd_sim.e1419a.commands.digital import DigitalCommands
 from daqd_sim.e1419a.commands.inputs import InputCommands
 from daqd_sim.e1419a.commands.triggers import TriggerCommands
 from daqd_sim.e1419a.module import Module
@@ -20,5 +21,6 @@ class E1419A(Module):
         self._data = DataCommands(self)
         calibration = CalibrationCommands(self)
         triggers = TriggerCommands(self, self._algorithms, calibration)
-        for group in (InputCommands(self), triggers, self._algorithms, calibration, self._data):
+        inputs = InputCommands(self), DigitalCommands(self)
+        for group in (*inputs, triggers, self._algorithms, calibration, self._data):
             self.commands.add(group.handlers())

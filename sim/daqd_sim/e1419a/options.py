@@ -35,8 +35,12 @@ def read_options(table: Table, slots: Mapping[int, str], inputs: Mapping[int, In
     fitted = {first: PLUG_ONS[name] for first, name in slots.items() if name in PLUG_ONS}
     senses = {first + i for first, plug_on in fitted.items() for i in plug_on.inputs}
     sources = {first + i for first, plug_on in fitted.items() for i in plug_on.sources}
+    lines = {first + i for first, plug_on in fitted.items() for i in plug_on.digital}
     for number, wired in inputs.items():
-        if number not in senses:
+        if number in lines:
+            if wired.kind in ("sensor", "ohms", "block"):
+                table.problem(f"inputs.{number}", "a digital plug-on takes byte, count or hertz")
+        elif number not in senses:
             table.problem(f"inputs.{number}", "no plug-on has an input there; see slots")
         if wired.source is not None and wired.source not in sources:
             table.problem(
@@ -59,11 +63,24 @@ def fit_slots(inputs: Mapping[int, Input]) -> dict[int, str]:
         driven = {n for n in sources if first_channel(n) == first}
         if driven:
             slots[first] = "E1518A" if here and max(driven) < first + 4 <= min(here) else "E1505A"
+        elif any(_is_digital(number, wired) for number, wired in here.items()):
+            ports = all(
+                n - first in PLUG_ONS["E1533A"].digital
+                and not (wired.is_counted or "hertz" in wired.stated)
+                for n, wired in here.items()
+            )
+            slots[first] = "E1533A" if ports else "E1534A"
         else:
             gains = {wired.amplifier_gain for wired in here.values()} - {None}
             filters = {wired.filter_hz for wired in here.values()} - {None}
             slots[first] = _conditioner(first, gains, filters)
     return slots
+
+
+def _is_digital(number: int, wired: Input) -> bool:
+    """Where only analog plug-ons fit, a frequency that comes with AC volts is that of hum."""
+    hums = "ac_volts" in wired.stated and (number < FIRST_PROGRAMMABLE or wired.sensor is not None)
+    return wired.is_digital or wired.is_counted or ("hertz" in wired.stated and not hums)
 
 
 def _conditioner(first: int, gains: set[float | None], filters_hz: set[float | None]) -> str:

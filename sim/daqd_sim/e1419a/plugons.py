@@ -17,6 +17,10 @@ class PlugOn:
     inputs: range = range(0)
     sources: range = range(0)
     outputs: range = range(0)
+    digital: range = range(0)  # lines or ports that can be inputs
+    bits: int = 1  # of each
+    counts: bool = False  # and measures frequency
+    isolated: bool = False  # so nothing pulls an open line up
     gain: float = 1.0
     filter_hz: float = 0.0  # none
     programmable: bool = False
@@ -28,7 +32,11 @@ class PlugOn:
 
     @property
     def fits_anywhere(self) -> bool:
-        return not (self.programmable or self.sources or self.outputs)
+        return not (self.programmable or self.sources or self.outputs or self.digital)
+
+    @property
+    def has_direction_switches(self) -> bool:
+        return bool(self.digital and self.outputs)
 
 
 # The oldest plug-ons name themselves as options of the E1413, and some leave out the final A.
@@ -48,7 +56,24 @@ PLUG_ONS = {
     ),
     "E1531A": PlugOn("E1531A 8-Channel Voltage Output", outputs=_ALL, open_detection=False),
     "E1532A": PlugOn("E1532A 8-Channel Current Output", outputs=_ALL, open_detection=False),
-    "E1536A": PlugOn("E1536A Isolated Digital I/O", outputs=_ALL, open_detection=False),
+    "E1533A": PlugOn("E1533A Digital I/O", digital=range(2), bits=8, open_detection=False),
+    "E1534A": PlugOn(
+        "E1534A Frequency/Totalize/PWM", digital=_ALL, counts=True, open_detection=False
+    ),
+    "E1536A": PlugOn(
+        "E1536A Isolated Digital I/O",
+        outputs=_ALL,
+        digital=_ALL,
+        isolated=True,
+        open_detection=False,
+    ),
+    "E1538A": PlugOn(
+        "E1538A Enhanced Frequency/Totalize/PWM",
+        outputs=_ALL,
+        digital=_ALL,
+        counts=True,
+        open_detection=False,
+    ),
 }
 EMPTY_IDENTITY = "0,No SCP at this Address,0,0"
 

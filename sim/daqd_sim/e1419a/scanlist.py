@@ -19,7 +19,9 @@ class ScanList:
     def __init__(self, front: FrontEnd, engine: Engine, spacing_s: float) -> None:
         self._front = front
         programs = [algorithm.program for algorithm in engine.algorithms.values()]
-        self.entries = _entries(front, {n for program in programs for n in program.inputs})
+        mentioned = {n for program in programs for n in program.inputs}
+        self.digital = mentioned & front.digital.lines.keys()  # captured beside the analog scan
+        self.entries = _entries(front, mentioned - self.digital)
         # A repeated channel keeps its last sample. Padding only takes time.
         positions = {number: position for position, number in enumerate(self.entries)}
         self._delays_s = [position * spacing_s for position in positions.values()]

@@ -85,6 +85,7 @@ class Scanner:
         self.take()
         self.engine.cvt[:] = np.nan
         self.first_trigger_epoch_s = None
+        self._front.digital.initiate(now_s)
         self._run = run = _Run(scan_list)
         self._status.operation.set(errors.OPER_MEASURING)
         if settings.source == "IMM":
@@ -113,7 +114,8 @@ class Scanner:
             sampling_s, cycle_s = run.scan_list.sampling_s, run.scan_list.cycle_s
             part = (now_s - run.next_trigger_s - sampling_s) / (cycle_s - sampling_s)
             if part > 0:
-                readings = self._read(run, np.array([run.next_trigger_s]))
+                trigger_s = np.array([run.next_trigger_s])
+                readings = self._read(run, trigger_s) | self._capture(run, trigger_s)
                 values = self.engine.run(readings, run.scans, range(1))
                 self._store(values[: int(part * len(values))])
         self.stop()
@@ -160,18 +162,22 @@ class Scanner:
         if overflowing and not self.fifo.overwrite and due > _BATCH_SCANS:
             # Nobody will see these readings, so one sample stands for all; variables still count.
             count = min(due - _BATCH_SCANS, _UNSEEN_BATCH_SCANS)
-            sample = self._read(run, np.array([run.next_trigger_s]))
+            trigger_s = np.array([run.next_trigger_s])
+            sample = self._read(run, trigger_s) | self._capture(run, trigger_s)
             held = {number: np.broadcast_to(value, count) for number, value in sample.items()}
             self.engine.run(held, run.scans, range(count), keep=False)
             self.discard_look_ahead()
         else:
             count = min(due, len(run.unused) or _BATCH_SCANS)
-            self._watch_for_overvoltage(run.next_trigger_s + period_s * np.arange(count))
+            due_s = run.next_trigger_s + period_s * np.arange(count)
+            self._watch_for_overvoltage(due_s)
             if not run.unused:
                 ahead = min(int(_LOOK_AHEAD_S / period_s), _BATCH_SCANS) if period_s else 1
                 run.unused = range(max(count, ahead))
                 triggers_s = run.next_trigger_s + period_s * np.arange(len(run.unused))
                 run.readings = self._read(run, triggers_s)
+            for number, values in self._capture(run, due_s).items():
+                run.readings[number] = np.pad(values, (run.unused.start, 0))
             self._store(self.engine.run(run.readings, run.scans, run.unused[:count]))
             run.unused = run.unused[count:]
         run.scans += count
@@ -184,6 +190,10 @@ class Scanner:
             triggers_s, self.tares_volts, self.settings.reference_c, noise
         )
         return readings
+
+    def _capture(self, run: _Run, triggers_s: Times) -> dict[int, Values]:
+        """Never ahead of time, since a counter cannot be wound back."""
+        return self._front.digital.capture(run.scan_list.digital, triggers_s)
 
     def _store(self, values: Values) -> None:
         dropped = min(self.values_to_drop, len(values))

@@ -83,8 +83,9 @@ class AlgorithmCommands:
             raise ScpiError(-161, "Algorithm Block must contain termination '\\0'")
         text = source.text[:-1] if source.kind == "block" else source.string()
         front, known = self._module.front, self._scanner.engine.variables
+        inputs = front.channels.keys() | front.digital_inputs
         try:
-            return parse(name, text, inputs=front.channels, outputs=front.outputs, known=known)
+            return parse(name, text, inputs=inputs, outputs=front.outputs, known=known)
         except CompileError as error:
             cause = str(error).replace('"', '""')[:200]
             raise ScpiError(-285, f"Program syntax error; {cause}") from None
