@@ -1,14 +1,19 @@
 """When to run *CAL? and CAL:ZERO?. The clocks are in the host's memory: a reconnect resets none."""
 
 import math
+import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from daqd_drivers.e1419a.module import Module
 from daqd_drivers.e1419a.options import Policy
+from daqd_drivers.e1419a.settings import InputSetting
 from daqd_drivers.interface import LASTING, Host
 from daqd_drivers.options import format_duration
 
 WARM_UP_S = 3600.0
+_CALIBRATED = "calibrated input "
+_REPORTED = "reported/uncalibrated"
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,57 @@ class Procedure:
 
 CALIBRATION = Procedure("calibration", "*CAL?", 900.0, 1800.0)
 ZEROING = Procedure("zeroing", "CAL:ZERO?", 5.0, 60.0)
+
+
+class CalibrationRecord:
+    """Whether a *CAL? of daqd's covers the inputs as they are now set.
+
+    The module's own word, "setup changed", is of no use: every reset raises it.
+    """
+
+    def __init__(self, settings: Mapping[int, InputSetting], host: Host) -> None:
+        self._host = host
+        self._wanted = {
+            f"{_CALIBRATED}{channel}": zlib.crc32(
+                repr((each.gain, each.filter_hz, each.range_volts, each.amps, each.source)).encode()
+            )
+            for channel, each in settings.items()
+            if not each.digital
+        }
+
+    def _keys(self) -> list[str]:
+        return [key for key in list(self._host.memory) if key.startswith(_CALIBRATED)]
+
+    def forget(self) -> None:
+        for key in self._keys():
+            del self._host.memory[key]
+
+    def note_pass(self) -> None:
+        self.forget()
+        self._host.memory.update(self._wanted)
+        self._host.memory.pop(_REPORTED, None)
+
+    def report_lack(self, policy: Policy) -> None:
+        """Once, until a calibration has passed."""
+        memory = self._host.memory
+        if _REPORTED in memory or all(memory.get(k) == v for k, v in self._wanted.items()):
+            return
+        memory[_REPORTED] = 1.0
+        since = (
+            "an input was added, or its gain, filter, range or current changed"
+            if self._keys()
+            else "it or the module was started"
+        )
+        remedies = {
+            "never": 'Write calibrate = "start", or a period such as "24 h"',
+            "start": "Restart daqd to calibrate it",
+        }
+        remedy = remedies.get(str(policy), "That lasts until the next *CAL? falls due")
+        self._host.report(
+            "calibration",
+            f"the E1419A is uncalibrated: daqd has run no *CAL? since {since}, so readings may be "
+            f"outside the stated accuracy. {remedy}",
+        )
 
 
 class CalibrationSchedule:

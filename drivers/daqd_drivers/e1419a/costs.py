@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from daqd_drivers.e1419a import layout
 from daqd_drivers.e1419a.calibration import WARM_UP_S
 from daqd_drivers.e1419a.detection import DIRECT_RECOVERY_S, FILTERED_RECOVERY_S, FILTERED_RISE_S
+from daqd_drivers.e1419a.digital import FIRST_FREQUENCY_S
 from daqd_drivers.e1419a.module import FIFO_VALUES
 from daqd_drivers.e1419a.offsets import AVERAGING_S
 from daqd_drivers.e1419a.options import E1419AOptions, Policy
+from daqd_drivers.e1419a.plugons import APERTURE_S, DIGITAL_FUNCTIONS, RESISTANCES
 from daqd_drivers.e1419a.scanner import RESTART_S
 from daqd_drivers.e1419a.settings import BLOCK_AMPS, DETECTION_AMPS, LOW_AMPS, RANGES_VOLTS
 from daqd_drivers.e1419a.specification import ASSUMED_LOOP_OHMS
@@ -27,8 +29,8 @@ def estimate(plan: Plan, options: E1419AOptions) -> Estimate:
         *_open_check(plan),
         *_offset_check(plan),
         *_large_resistances(plan),
-        _upkeep("calibration (*CAL?)", "calibrate", options.calibrate, "3 to 15 min"),
-        _upkeep("zeroing", "zero", options.zero, "a few seconds"),
+        *_pulses(plan),
+        *_calibration(plan, options),
     )
     return Estimate(scan_s, closures_per_scan=0, notes=notes)
 
@@ -88,7 +90,7 @@ def _open_check(plan: Plan) -> Iterator[str]:
 
 
 def _offset_check(plan: Plan) -> Iterator[str]:
-    if all(each.function == "volts" for each in plan.inputs):
+    if not any(each.function in RESISTANCES for each in plan.inputs):
         return
     drift = "50 µV of change in thermal EMF is 0.1 Ω, or 0.27 K on a Pt100"
     if every_s := layout.offset_check_s(plan):
@@ -104,11 +106,37 @@ def _offset_check(plan: Plan) -> Iterator[str]:
 def _large_resistances(plan: Plan) -> Iterator[str]:
     for each in plan.inputs:
         most_ohms = RANGES_VOLTS[-1] / (each.amplifier_gain or 1.0) / LOW_AMPS
-        if each.function != "volts" and (each.largest or 0.0) > most_ohms:
+        if each.function in RESISTANCES and (each.largest or 0.0) > most_ohms:
             yield (
                 f"warning: {each.name} reads `overload` above {most_ohms / 1e3:.3g} kΩ at most, "
                 "which its sensor can pass, and so does a break: narrow the sensor's range"
             )
+
+
+def _pulses(plan: Plan) -> Iterator[str]:
+    functions = {each.function for each in plan.inputs}
+    if "count" in functions:
+        yield (
+            "counts: pulses are lost while the module is stopped for a check, for zeroing or for "
+            'calibration, and each stop is an event. For no stops, write zero = "never" and '
+            'offset_check = "never", and give open_check and calibrate no period'
+        )
+    if "hertz" in functions:
+        yield (
+            f"frequency: measured over {APERTURE_S:g} s, so a signal under {1 / APERTURE_S:g} Hz "
+            f"may read 0 Hz; suspect for {FIRST_FREQUENCY_S:g} s after each stop"
+        )
+
+
+def _calibration(plan: Plan, options: E1419AOptions) -> Iterator[str]:
+    if all(each.function in DIGITAL_FUNCTIONS for each in plan.inputs):
+        return
+    yield _upkeep("calibration (*CAL?)", "calibrate", options.calibrate, "3 to 15 min")
+    if options.calibrate == "never":
+        yield "warning: the module runs uncalibrated, and may be outside its stated accuracy"
+    else:
+        yield "it is uncalibrated from a power-up, or a change of gain or range, to the next *CAL?"
+    yield _upkeep("zeroing", "zero", options.zero, "a few seconds")
 
 
 def _upkeep(name: str, key: str, policy: Policy, takes: str) -> str:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 
 from daqd_drivers import scpi
 from daqd_drivers.e1419a import costs, layout, specification
+from daqd_drivers.e1419a.cautions import cautions
 from daqd_drivers.e1419a.detection import always_detecting
 from daqd_drivers.e1419a.module import Module
 from daqd_drivers.e1419a.objections import objections
@@ -14,7 +16,7 @@ from daqd_drivers.e1419a.scanner import Scanner
 from daqd_drivers.e1419a.selftest import selftest
 from daqd_drivers.e1419a.settings import misfits, settle
 from daqd_drivers.e1419a.survey import survey
-from daqd_drivers.errors import InstrumentError, LinkError, RefusedError
+from daqd_drivers.errors import CommandRefusedError, InstrumentError, LinkError, RefusedError
 from daqd_drivers.interface import (
     Estimate,
     Finding,
@@ -37,6 +39,7 @@ _FAREWELL_S = 0.3
 class E1419A(Instrument[E1419AOptions], SelfPaced):
     Options = E1419AOptions
     models = ("E1419A", "VT1419A")
+    functions = frozenset(layout.QUANTITIES)
     import_hints = ImportHints(
         example_resource="TCPIP0::gateway::gpib0,9,26::INSTR",
         inputs=range(100, 164),
@@ -53,6 +56,9 @@ class E1419A(Instrument[E1419AOptions], SelfPaced):
 
     def objections(self, plans: Sequence[Plan]) -> list[Objection]:
         return link_objections(self.options) + objections(plans, self.options)
+
+    def cautions(self, plans: Sequence[Plan]) -> list[Objection]:
+        return cautions(plans, self.options)
 
     def misfits(self, plans: Sequence[Plan], modules: Mapping[int, str]) -> list[str]:
         options, modules = self.options, {**modules, **self.options.plugons}
@@ -72,7 +78,7 @@ class E1419A(Instrument[E1419AOptions], SelfPaced):
         channel = self.columns(plan)[column].input
         setting = settle([plan], self.options, {**modules, **self.options.plugons})[channel]
         detecting = position_of(channel) in always_detecting([plan])
-        return specification.limits(setting, value, detecting)
+        return specification.limits(setting, value, detecting, self.options.calibrate != "never")
 
     def test_amps(
         self, plan: Plan, column: int, ohms: float, modules: Mapping[int, str]
@@ -81,18 +87,24 @@ class E1419A(Instrument[E1419AOptions], SelfPaced):
         return settings[self.columns(plan)[column].input].amps
 
     def connect(self) -> Identity:
-        link = open_link(self.options, self.host, _FACTORY_ADDRESS)
-        self._module = Module(link)
-        link.clear()  # frees a transfer that an earlier session left half read
-        reply = link.identify()
+        self._module = Module(partial(open_link, self.options, self.host, _FACTORY_ADDRESS))
+        reply = self._module.identify()
         model, serial = scpi.identity_fields(reply, self.models)
-        modules = {
+        self._identity = Identity(model, serial, reply, self._plugons(self._module))
+        return self._identity
+
+    def _plugons(self, module: Module) -> dict[int, str]:
+        try:
+            replies = module.plugon_replies()
+        except CommandRefusedError:
+            if self.options.plugons:  # the remedy that the error gives
+                return dict(self.options.plugons)
+            raise
+        return {
             first: self.options.plugons.get(first, found)
-            for first, text in self._module.plugon_replies().items()
+            for first, text in replies.items()
             if (found := recognise(text)) is not None
         }
-        self._identity = Identity(model, serial, reply, modules)
-        return self._identity
 
     def configure(self, plans: Sequence[Plan]) -> None:
         options, modules = self.options, self._identity.modules
@@ -103,8 +115,9 @@ class E1419A(Instrument[E1419AOptions], SelfPaced):
             raise RefusedError(f"the E1419A cannot scan {len(channels)} channels that often")
         tick_s = steps / layout.STEPS_PER_S
         interval_s = layout.sample_interval_s(len(channels), tick_s, options)
-        frame = layout.FrameFormat(channels, tick_s, interval_s)
         settings = settle(plans, options, modules)
+        digital = sum(bool(each.digital) for each in settings.values())
+        frame = layout.FrameFormat(channels, tick_s, interval_s, digital)
         self._scanner = Scanner(self._connected(), plans, frame, settings, options, self.host)
         self._scanner.set_up()
 
@@ -127,7 +140,7 @@ class E1419A(Instrument[E1419AOptions], SelfPaced):
             module.link.close()
 
     def selftest(self, plans: Sequence[Plan]) -> Iterator[Finding]:
-        return selftest(self._connected(), self._identity, self.options, self.host)
+        return selftest(self._connected(), self._identity, plans, self.options, self.host)
 
     def survey(self, disturb: bool) -> list[Wired]:
         return survey(self._connected(), self._identity.modules, self.host, disturb)

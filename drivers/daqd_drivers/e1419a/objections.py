@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from daqd_drivers.e1419a import layout
 from daqd_drivers.e1419a.options import E1419AOptions
-from daqd_drivers.e1419a.plugons import CHANNELS
+from daqd_drivers.e1419a.plugons import CHANNELS, DIGITAL_FUNCTIONS, RESISTANCES, position_of
 from daqd_drivers.e1419a.settings import misfits
 from daqd_drivers.interface import Objection
 from daqd_drivers.plan import Input, Plan
@@ -17,18 +17,32 @@ _SHORTEST_CHECK_S = 1.0
 def objections(plans: Sequence[Plan], options: E1419AOptions) -> list[Objection]:
     sensed = set(layout.channels_of(plans, options))
     seen: dict[int, Input] = {}
+    digital = {
+        each.number for each in layout.inputs_of(plans) if each.function in DIGITAL_FUNCTIONS
+    }
+    sources = {each.source for each in layout.inputs_of(plans) if each.function in RESISTANCES}
+    analog = {position_of(n): n for n in (sensed - digital) | sources if n is not None}
     found = []
     for plan in plans:
         found += [Objection(text, plan.name, key=key) for key, text in _of_plan(plan, options)]
         for each in plan.inputs:
             faults = list(_of_input(each, sensed, options))
-            if replace(seen.setdefault(each.number, each), name=each.name) != each:
+            first = position_of(each.number)
+            if each.function in DIGITAL_FUNCTIONS and first in analog:
+                text = f"channels {first} to {first + 7} are one plug-on, and {analog[first]} needs"
+                faults.append(("input", f"{text} an analog one: give {each.name} another"))
+            if _set_up(seen.setdefault(each.number, each)) != _set_up(each):
                 other = seen[each.number].name
                 faults.append(("input", f"input {each.number} is also {other}'s, set up otherwise"))
             found += [Objection(text, plan.name, each.number, key) for key, text in faults]
     if found:
         return found
     return [*_of_timer(plans, options), *misfits(plans, options, options.plugons, complete=False)]
+
+
+def _set_up(each: Input) -> Input:
+    """Channels may take different bits of one port."""
+    return replace(each, name="", largest=None if each.function == "digital" else each.largest)
 
 
 def _every(steps: float) -> str:
@@ -55,7 +69,7 @@ def _of_plan(plan: Plan, options: E1419AOptions) -> Iterator[tuple[str | None, s
     if plan.open_check_s and plan.open_check_s < _SHORTEST_CHECK_S:
         yield "open_check", 'each check stops the scan twice: write "always", or "1 s" or more'
     period_s = layout.offset_check_s(plan)
-    has_ohms = any(each.function != "volts" for each in plan.inputs)
+    has_ohms = any(each.function in RESISTANCES for each in plan.inputs)
     if has_ohms and period_s is not None and period_s < _SHORTEST_CHECK_S:
         yield (
             "offset_check",
@@ -73,7 +87,11 @@ def _of_input(each: Input, sensed: set[int], options: E1419AOptions) -> Iterator
         yield "nplc", "an E1419A samples and does not integrate: remove nplc, or use a filter"
     if each.range is not None and each.range <= 0:
         yield "range", "a range must be above zero: leave it out to have one chosen"
-    if each.function == "volts":
+    if each.function in DIGITAL_FUNCTIONS:
+        for key in ("range", "amplifier_gain", "filter_hz"):
+            if getattr(each, key) is not None:
+                yield key, f"a digital plug-on has no such setting: remove {key}"
+    if each.function not in RESISTANCES:
         if each.source is not None:
             yield "source", "only a resistance needs a current source: remove source"
         return

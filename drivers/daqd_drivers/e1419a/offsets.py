@@ -1,7 +1,7 @@
 """Offset compensation: what each resistance reads with its current source off."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +18,7 @@ AVERAGING_S = 0.1  # whole cycles of both 50 and 60 Hz
 _AVERAGING_STEPS = (10, 20, 25, 50)
 _LARGEST_THERMAL_EMF_VOLTS = 1e-3
 _RETRY_S = 10.0
+_COUNTING_TICK_S = 0.02
 
 
 def wait(host: Host, seconds: float) -> None:
@@ -64,19 +65,36 @@ class Offsets:
     def is_due(self, now_s: float) -> bool:
         return now_s >= self._due_s
 
-    def measure(self, module: Module) -> None:
-        """Between runs. Leaves the sources on and settled."""
+    def measure(
+        self, module: Module, keep_counts: Callable[[NDArray[np.float32]], None] | None
+    ) -> None:
+        """Between runs. Leaves the sources on and settled. `keep_counts` gets each short run."""
         if not self.sources:
             return
         needed = math.ceil(steps_of(module.cycle_s))
         tick_s = next((n for n in _AVERAGING_STEPS if n >= 2 * needed), 2 * needed) / STEPS_PER_S
         count = math.ceil(round(AVERAGING_S / tick_s, 6))
+
+        def run(tick_s: float, count: int) -> NDArray[np.float32]:
+            frames = burst(module, replace(self._layout, tick_s=tick_s), self._host, count)
+            if keep_counts:
+                keep_counts(frames)
+            return frames
+
+        def settle() -> None:
+            """Pulses that come while the module is stopped are lost, so it runs if it can."""
+            slow_s = max(tick_s, _COUNTING_TICK_S)
+            if keep_counts and self._settling_s > slow_s:
+                run(slow_s, math.ceil(self._settling_s / slow_s) + 1)
+            else:
+                wait(self._host, self._settling_s)
+
         module.switch_sources(self.sources, on=False)
-        wait(self._host, self._settling_s)
-        frames = burst(module, replace(self._layout, tick_s=tick_s), self._host, count)
+        settle()
+        frames = run(tick_s, count)
         module.switch_sources(self.sources, on=True)
+        settle()
         module.set_timer(self._layout.tick_s)
-        wait(self._host, self._settling_s)
 
         self._measured_s = self._host.monotonic()
         if len(frames) < count or module.overvoltage:

@@ -1,14 +1,17 @@
 """One plan's share of the frames: its rows, its columns, their units and their flags."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from daqd_drivers.e1419a import digital
 from daqd_drivers.e1419a.detection import Detection
 from daqd_drivers.e1419a.layout import FrameFormat
 from daqd_drivers.e1419a.module import NO_READING_ABOVE
 from daqd_drivers.e1419a.offsets import Offsets
+from daqd_drivers.e1419a.plugons import COUNTER_BITS
 from daqd_drivers.e1419a.run import Run
 from daqd_drivers.e1419a.settings import InputSetting
 from daqd_drivers.interface import Host
@@ -45,13 +48,28 @@ class PlanRows:
         self._compensates = bool(offsets.compensated[self._places].any())
         self._settling_s = np.array([each.settling_s if each.filter_hz else 0.0 for each in own])
         self._unsettled_until_s = np.full(len(own), -np.inf)
+        self._digital = {index: each for index, each in enumerate(own) if each.digital}
+        self._counters = {
+            index: digital.Counter(each.bits, host.memory, f"counts of {plan.name} on {each.input}")
+            for index, each in enumerate(columns)
+            if own[index].digital == "count" and each.bits
+        }
+        self._is_wide = any((each.bits or 0) > COUNTER_BITS for each in columns)
+        has_hertz = any(each.digital == "hertz" for each in own)
+        self.warm_up_s = digital.FIRST_FREQUENCY_S if has_hertz else 0.0  # after each INIT
         self._next = 0  # the index of the frame that is the next row
         self._slip_s = 0.0  # from that frame to where the rhythm would have it
 
     def join(self, run: Run) -> bool:
         """Picks the run's first row, so as to keep the rhythm. True if no row was lost."""
         self._next, self._slip_s = 0, 0.0
-        if self._stride == 1 or self._due_key not in self._memory:
+        for counter in self._counters.values():
+            counter.restart()
+        if self._stride == 1:
+            return False
+        if self._due_key not in self._memory:
+            if self.plan.period_s > self.warm_up_s:  # worth the wait, where rows are so few
+                self._next = math.ceil(self.warm_up_s / self._tick_s)
             return False
         ticks = (self._memory[self._due_key] - _zero_s(run)) / self._tick_s
         self._next = round(ticks)
@@ -64,9 +82,21 @@ class PlanRows:
     def next_row_s(self, run: Run) -> float:
         return _zero_s(run) + self._next * self._tick_s
 
+    def keep_counts(self, frames: NDArray[np.float32], anew: bool) -> None:
+        """From frames that are no rows. They are of the last run, or `anew` of one of their own."""
+        for index, counter in self._counters.items():
+            if anew:
+                counter.restart()
+            counter.follow(frames[:, self._places[index]])
+
     def cut(self, run: Run, first: int, frames: NDArray[np.float32], doubt: bool) -> Frames | None:
-        """The rows among these frames. With `doubt`, every one of them is disturbed."""
-        rows = frames[self._next - first :: self._stride]
+        """The rows among these frames. With `doubt`, every analog value is disturbed."""
+        own = slice(self._next - first, None, self._stride)
+        rows = frames[own]
+        counts = {
+            index: counter.follow(frames[:, self._places[index]], own)
+            for index, counter in self._counters.items()
+        }
         indices = np.arange(self._next, first + len(frames), self._stride)
         self._next += len(rows) * self._stride
         self._memory[self._due_key] = self.next_row_s(run) + self._slip_s
@@ -87,7 +117,18 @@ class PlanRows:
                 values[:, self._resistances] - offset_volts
             ) / self._amps
         first_s = float(indices[0] * self._tick_s)
-        return Frames(self.plan.name, first_s, RawBlock(values, flags, checked))
+        raw = RawBlock(values.astype(np.float64) if self._is_wide else values, flags, checked)
+        # Neither the input relays nor the calibration has any part in these.
+        for index, setting in self._digital.items():
+            column = rows[:, self._places[index]]
+            if setting.digital == "count":
+                readings = counts[index]
+            elif setting.digital == "hertz":
+                readings = digital.frequencies(column, indices.astype(float) * self._tick_s)
+            else:
+                readings = digital.levels(column, setting.plugon.bits)
+            raw.values[:, index], raw.flags[:, index] = readings
+        return Frames(self.plan.name, first_s, raw)
 
     def _flag(
         self, volts: NDArray[np.float32], flags: NDArray[np.uint8], times_s: NDArray[np.float64]

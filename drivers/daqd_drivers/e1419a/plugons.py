@@ -2,9 +2,15 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 
 CHANNELS = range(100, 164)
 POSITIONS = CHANNELS[::8]
+FIRST_PROGRAMMABLE = 132  # the positions below take fixed analog inputs only
+RESISTANCES = ("ohms2", "ohms4")
+DIGITAL_FUNCTIONS = ("digital", "count", "hertz")
+COUNTER_BITS = 24
+APERTURE_S = 1.0  # the longest, which reads the lowest frequencies
 _ALL = range(8)
 _NONE = range(0)
 
@@ -20,12 +26,18 @@ class PlugOn:
     filters_hz: tuple[float, ...] = (0.0,)
     detects_open: bool = True
     outputs: bool = False
+    digital: range = _NONE  # lines or ports
+    bits: int = 1  # of each
+    counts: bool = False  # and measures frequency
+    isolated: bool = False  # nothing pulls an open line up
+    has_direction_switches: bool = False
 
     @property
     def programmable(self) -> bool:
         return len(self.gains) > 1
 
 
+_digital = partial(PlugOn, inputs=_NONE, detects_open=False, outputs=True, digital=_ALL)
 PLUGONS = {
     plugon.model: plugon
     for plugon in (
@@ -38,7 +50,12 @@ PLUGONS = {
         PlugOn("E1512A", filters_hz=(25.0,)),
         PlugOn("E1513A", gains=(1 / 16,), filters_hz=(7.0,), detects_open=False),
         PlugOn("E1518A", inputs=range(4, 8), sources=range(4), gains=(16.0,), filters_hz=(7.0,)),
-        *(PlugOn(f"E153{digit}A", inputs=_NONE, outputs=True) for digit in "123468"),
+        PlugOn("E1531A", inputs=_NONE, outputs=True),
+        PlugOn("E1532A", inputs=_NONE, outputs=True),
+        _digital("E1533A", digital=range(2), bits=8),
+        _digital("E1534A", counts=True),
+        _digital("E1536A", isolated=True, has_direction_switches=True),
+        _digital("E1538A", counts=True, has_direction_switches=True),
     )
 }
 

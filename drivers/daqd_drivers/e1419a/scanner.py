@@ -5,8 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+from numpy.typing import NDArray
+
 from daqd_drivers.e1419a import layout as layouts
-from daqd_drivers.e1419a.calibration import CALIBRATION, ZEROING, CalibrationSchedule
+from daqd_drivers.e1419a.calibration import (
+    CALIBRATION,
+    ZEROING,
+    CalibrationRecord,
+    CalibrationSchedule,
+)
 from daqd_drivers.e1419a.detection import Detection
 from daqd_drivers.e1419a.module import CALIBRATION_LOST, OVERFLOWED, TOO_FAST, Module
 from daqd_drivers.e1419a.offsets import Offsets, wait
@@ -55,9 +63,16 @@ class Scanner:
         self._offsets = Offsets(plans, layout, settings, host)
         self._overvoltage = Overvoltage(layout.channels, host)
         self._schedules = (
-            CalibrationSchedule(CALIBRATION, options.calibrate, host),
-            CalibrationSchedule(ZEROING, options.zero, host),
+            (
+                CalibrationSchedule(CALIBRATION, options.calibrate, host),
+                CalibrationSchedule(ZEROING, options.zero, host),
+            )
+            if layout.digital < len(layout.channels)  # or a stop would lose counts for nothing
+            else ()
         )
+        self._record = CalibrationRecord(settings, host)
+        self._calibrate_policy = options.calibrate
+        self._counted = [i for i, n in enumerate(layout.channels) if settings[n].digital == "count"]
         parts = (layout, settings, self._detection, self._offsets, host)
         self._plan_rows = [PlanRows(plan, layouts.columns(plan, options), *parts) for plan in plans]
         self._run: Run | None = None
@@ -69,6 +84,8 @@ class Scanner:
         self._unreported: dict[str, set[str]] = {}  # by reason, the plans with no row since
 
     def set_up(self) -> None:
+        if self._module.was_powered_up():
+            self._record.forget()
         self._module.set_up(self._layout, self._settings)
         self._module.switch_sources(self._offsets.sources, on=True)
         self._overvoltage.retry_s = None
@@ -84,7 +101,7 @@ class Scanner:
     def start(self) -> None:
         for schedule in self._schedules:
             if schedule.wanted_at_start:
-                schedule.run(self._module)
+                self._run_procedure(schedule)
             if schedule.failed:
                 self._report_once(
                     f"{schedule.procedure.name} failed",
@@ -92,6 +109,7 @@ class Scanner:
                     f"the last {schedule.procedure.name} failed, so readings are suspect until "
                     "one passes, or until `daqd ack` is given for this instrument",
                 )
+        self._record.report_lack(self._calibrate_policy)
         self._prepare()
         self._begin_run("")
 
@@ -127,15 +145,34 @@ class Scanner:
         """What comes before the first row, after anything that upsets the inputs."""
         self._detection.switch_on(self._module)
         wait(self._host, max(each.settling_s for each in self._settings.values()))
-        self._offsets.measure(self._module)
+        self._measure_offsets()
         self._detection.begin_check(self._module)
+
+    def _measure_offsets(self) -> None:
+        keep_counts = partial(self._keep_counts, anew=True) if self._counted else None
+        self._offsets.measure(self._module, keep_counts)
+
+    def _keep_counts(self, frames: NDArray[np.float32], anew: bool) -> None:
+        for rows in self._plan_rows:
+            rows.keep_counts(frames, anew)
+
+    def _recover_counts(self) -> None:
+        """The counters went on while the frames were being lost."""
+        frame = np.full((1, self._layout.width), np.nan, np.float32)
+        frame[0, self._counted] = self._module.latest_counts(len(self._counted))
+        self._keep_counts(frame, anew=False)
+
+    def _run_procedure(self, schedule: CalibrationSchedule) -> None:
+        schedule.run(self._module)
+        if schedule.procedure is CALIBRATION and not schedule.failed:
+            self._record.note_pass()
 
     def _reset(self) -> None:
         self.set_up()
         self._prepare()
 
     def _calibrate(self, schedule: CalibrationSchedule) -> None:
-        schedule.run(self._module)
+        self._run_procedure(schedule)
         if schedule.procedure is CALIBRATION:  # which switches detection off and on
             self._prepare()
 
@@ -145,6 +182,10 @@ class Scanner:
         if self._futile_runs >= _MOST_FUTILE_RUNS:
             raise LinkError(f"{ended.fault}, {_MOST_FUTILE_RUNS} times in a row")
         task, self._stop_task = self._stop_task, None
+        if self._module.tampered:
+            task = self._undoing()
+        elif ended.lost_frames and self._counted:
+            self._recover_counts()
         if task:
             self._module.errors()
             task.do()
@@ -154,6 +195,11 @@ class Scanner:
             self._host.report("fault", f"{ended.fault}; no scan was lost")
         return run
 
+    def _undoing(self) -> StopTask:
+        return StopTask(
+            "daqd set the E1419A up again after another program", RESTART_S, self._reset
+        )
+
     def _begin_run(self, reason: str) -> Run:
         run = Run(self._module, self._layout, self._host)
         self._run_number += 1
@@ -161,7 +207,7 @@ class Scanner:
         if reason and broken:
             self._unreported.setdefault(reason, set()).update(broken)
         self._run, self._stop_task = run, None
-        errors = self._module.errors()
+        errors = run.complaints
         condition = self._module.condition()
         # Whether these bits clear by themselves is not known, and a stuck one would hide the next.
         self._stuck = bool(condition & (TOO_FAST | OVERFLOWED))
@@ -192,8 +238,8 @@ class Scanner:
             return None
         if self._put_off_since_s is None:
             self._put_off_since_s = now_s
-        needed_s = task.duration_s + RESTART_S
         for rows in self._plan_rows:
+            needed_s = task.duration_s + RESTART_S + rows.warm_up_s
             could_fit = rows.plan.period_s > needed_s + RESTART_S / 2
             patient = now_s < self._put_off_since_s + 3 * rows.plan.period_s
             if could_fit and patient and rows.next_row_s(run) < now_s + needed_s:
@@ -203,6 +249,8 @@ class Scanner:
 
     def _wanted_task(self, run: Run, now_s: float) -> StopTask | None:
         module, detection, offsets = self._module, self._detection, self._offsets
+        if module.tampered:  # during a short run between two of ours
+            return self._undoing()
         if self._stuck:
             return StopTask("the E1419A was reset to clear its status", RESTART_S, self._reset)
         if module.overvoltage:
@@ -222,7 +270,7 @@ class Scanner:
                 )
         if offsets.is_due(now_s) and now_s > detection.disturbed_until_s[offsets.compensated].max():
             reason = "the scan stopped for offset compensation"
-            return StopTask(reason, offsets.duration_s, partial(offsets.measure, module))
+            return StopTask(reason, offsets.duration_s, self._measure_offsets)
         if detection.check_is_due(now_s) and self._row_would_end_check(run, now_s):
             return StopTask(checking, 0.0, partial(detection.begin_check, module))
         return None

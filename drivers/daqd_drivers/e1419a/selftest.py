@@ -1,24 +1,32 @@
 """Tries what the driver assumes of the module, for `daqd selftest`."""
 
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from daqd_drivers.e1419a.detection import FILTERED_RISE_S
-from daqd_drivers.e1419a.layout import COUNTER_FIRST, FrameFormat, cycle_s
-from daqd_drivers.e1419a.module import NO_READING_ABOVE, SETUP_CHANGED, Module
+from daqd_drivers.e1419a.layout import FrameFormat, cycle_s, inputs_of
+from daqd_drivers.e1419a.module import NO_READING_ABOVE, SETUP_CHANGED, WHILE_INITIATED, Module
 from daqd_drivers.e1419a.offsets import wait
 from daqd_drivers.e1419a.options import E1419AOptions
-from daqd_drivers.e1419a.plugons import PLUGONS, plugon_for, position_of, recognise
+from daqd_drivers.e1419a.plugons import (
+    DIGITAL_FUNCTIONS,
+    FIRST_PROGRAMMABLE,
+    PLUGONS,
+    plugon_for,
+    position_of,
+    recognise,
+)
 from daqd_drivers.e1419a.run import Run, burst
 from daqd_drivers.e1419a.scanner import RESTART_S
+from daqd_drivers.e1419a.selftest_digital import DigitalTrials
 from daqd_drivers.e1419a.settings import BLOCK_AMPS
 from daqd_drivers.e1419a.survey import plain_settings, reset_would_harm
-from daqd_drivers.errors import RefusedError
+from daqd_drivers.errors import LinkError, RefusedError
 from daqd_drivers.interface import Finding, Host, Identity
+from daqd_drivers.plan import Plan
 
 _FULL_RATE_BYTES_PER_S = 65 * 4 / 1.2e-3
 _BLOCK_THERMISTOR = (1.28463e-3, 2.3625e-4, 9.2697e-8)  # Steinhart-Hart A, B and C
@@ -49,22 +57,56 @@ _UNTRIED = (
         "four sources, then four inputs",
         "it would switch a source on",
     ),
+    (
+        "power-up",
+        "it raises bit 7 of *ESR?, which tells daqd that a calibration is gone",
+        "it needs the power switched off and on",
+    ),
 )
+_COUNTER_WIDTH = ("counter width", "24 bits, and then 0", "it needs 16,777,216 pulses")
 
 
 def selftest(
-    module: Module, identity: Identity, options: E1419AOptions, host: Host
+    module: Module, identity: Identity, plans: Sequence[Plan], options: E1419AOptions, host: Host
 ) -> Iterator[Finding]:
     yield Finding("identity", "the second field of *IDN? is the model", identity.reply, True)
-    yield from _plugons(module)
-    harm = reset_would_harm(module, identity.modules)
-    if harm or not plain_settings(identity.modules):
+    yield from _attempt(module, "plug-on names", _plugons(module))
+    yield from _attempt(module, "scanning", _scanning(module, identity, plans, options, host))
+    counts = any(plugon_for(model).counts for model in identity.modules.values())
+    for topic, assumed, why in (*_UNTRIED, *[_COUNTER_WIDTH] * counts):
+        yield Finding(topic, assumed, f"not tried: {why}", None)
+
+
+def _attempt(module: Module, topic: str, trial: Iterator[Finding]) -> Iterator[Finding]:
+    """A failure is a finding. Only a module that no longer answers at all ends the test."""
+    try:
+        yield from trial
+    except RefusedError as error:
+        yield Finding(topic, "the module takes daqd's commands", str(error), False)
+    except LinkError as error:
+        yield Finding(topic, "the module answers as daqd expects", str(error), False)
+        module.reopen()
+        module.identify()
+
+
+def _scanning(
+    module: Module, identity: Identity, plans: Sequence[Plan], options: E1419AOptions, host: Host
+) -> Iterator[Finding]:
+    modules = identity.modules
+    read = {position_of(n.number) for n in inputs_of(plans) if n.function in DIGITAL_FUNCTIONS}
+    trials: list[Callable[[], Iterator[Finding]]] = []
+    if plain_settings(modules):
+        trials += _Trials(module, identity, options, host).all()
+    if any(plugon_for(model).digital for model in modules.values()):
+        digital = DigitalTrials(module, modules, host)
+        trials += [digital.digital_inputs, digital.counters, digital.frequency]
+    if (harm := reset_would_harm(module, modules, read)) or not trials:
         why = harm or "it has no input that daqd knows"
         yield Finding("scanning", "the algorithm, timer and FIFO work", f"not tried: {why}", None)
-    else:
-        yield from _Trials(module, identity, options, host).run()
-    for topic, assumed, why in _UNTRIED:
-        yield Finding(topic, assumed, f"not tried: {why}", None)
+        return
+    for trial in trials:
+        yield from _attempt(module, trial.__name__.strip("_").replace("_", " "), trial())
+    module.reset()
 
 
 def _plugons(module: Module) -> Iterator[Finding]:
@@ -76,7 +118,7 @@ def _plugons(module: Module) -> Iterator[Finding]:
         "; ".join(f"{first}: {text}" for first, text in replies.items()),
         all(model in PLUGONS for model in models.values()),
     )
-    low = [plugon_for(model) for first, model in models.items() if first < 132]
+    low = [plugon_for(model) for first, model in models.items() if first < FIRST_PROGRAMMABLE]
     yield Finding(
         "positions 0 to 3",
         "they hold only inputs that cannot be programmed",
@@ -92,7 +134,6 @@ class _Trials:
         self, module: Module, identity: Identity, options: E1419AOptions, host: Host
     ) -> None:
         self._module = module
-        self._link = module.link
         self._host = host
         self._block = options.block.input if options.block else None
         self._settings = plain_settings(identity.modules)
@@ -104,33 +145,31 @@ class _Trials:
         # Descending, to tell the order of first mention from the order of numbers.
         self._layout = FrameFormat(tuple(sorted(self._settings, reverse=True)), 0.01, 10e-6)
 
-    def run(self) -> Iterator[Finding]:
-        for trial in (
+    def all(self) -> list[Callable[[], Iterator[Finding]]]:
+        return [
             self._algorithm,
             self._timer,
             self._start_and_stop,
             self._while_running,
+            self._other_programs,
             self._throughput,
             self._detection,
             self._thermistor,
-        ):
-            try:
-                self._module.set_up(self._layout, self._settings)
-                yield from trial()
-            except RefusedError as error:
-                topic = trial.__name__.strip("_").replace("_", " ")
-                yield Finding(topic, "the module takes daqd's commands", str(error), False)
-        self._module.reset()
+        ]
+
+    def _set_up(self) -> None:
+        self._module.set_up(self._layout, self._settings)
 
     def _start(self) -> Run:
         return Run(self._module, self._layout, self._host)
 
     def _algorithm(self) -> Iterator[Finding]:
+        self._set_up()
         frames = burst(self._module, self._layout, self._host, 3)
         yield Finding(
             "algorithm and binary blocks",
             "ALG:DEF takes a block that ends in NUL; the counter counts; data ends in a line feed",
-            f"counter {', '.join(f'{n:g}' for n in frames[:, -1]) or 'out of step'}",
+            f"counter {', '.join(f'{n:.0f}' for n in frames[:, -1]) or 'out of step'}",
             len(frames) == 3,
         )
         count = len(self._layout.channels)
@@ -141,7 +180,7 @@ class _Trials:
             f"{seen_s * 1e3:.3f} ms",
             math.ceil(round(seen_s * 1e4, 3)) <= math.ceil(round(assumed_s * 1e4, 3)),
         )
-        data = self._link.query_block("ROUT:SEQ:DEF? AIN")
+        data = self._module.ask_block("ROUT:SEQ:DEF? AIN")
         order = np.frombuffer(data[: len(data) // 2 * 2], ">i2").tolist()
         yield Finding(
             "scan list",
@@ -151,6 +190,7 @@ class _Trials:
         )
 
     def _timer(self) -> Iterator[Finding]:
+        self._set_up()
         self._module.command("TRIG:TIM 0.01234")
         seen_s = self._module.number("TRIG:TIM?")
         yield Finding(
@@ -171,6 +211,7 @@ class _Trials:
         )
 
     def _start_and_stop(self) -> Iterator[Finding]:
+        self._set_up()
         module, width = self._module, self._layout.width
         run = self._start()
         stopped_s = self._host.monotonic()
@@ -185,40 +226,64 @@ class _Trials:
         wait(self._host, 0.03)
         left = module.status(abort=True).count
         module.read(width)
-        self._link.write("INIT")
+        self._module.link.write("INIT")
         module.errors()
         counter = float(module.read(width)[-1])
         yield Finding(
             "FIFO at ABORt and INIT",
             "ABORt keeps the readings, perhaps with a partial frame; INIT empties the FIFO",
             f"{left // width} frames and {left % width} values were left; the next counter was "
-            f"{counter:g}, where a fresh run has {COUNTER_FIRST}",
-            left >= width and counter == COUNTER_FIRST,
+            f"{counter:.0f}, where a fresh run has {self._layout.first_counter}",
+            left >= width and counter == self._layout.first_counter,
         )
-        self._link.clear()
-        self._link.identify()
+        self._module.link.clear()
+        self._module.link.identify()
         measuring = module.status().measuring
         yield Finding(
             "device clear",
             "it leaves a scan running",
-            "a raw socket has none" if self._link.kind == "socket" else f"scanning: {measuring}",
-            None if self._link.kind == "socket" else measuring,
+            "a raw socket has none"
+            if self._module.link.kind == "socket"
+            else f"scanning: {measuring}",
+            None if self._module.link.kind == "socket" else measuring,
         )
 
     def _while_running(self) -> Iterator[Finding]:
         """Each command asks for the state that a reset has already set."""
+        self._set_up()
         self._start()
-        commands = {"open detection": f"DIAG:OTD OFF,(@{self._layout.channels[0]})"}
+        first = self._layout.channels[0]
+        commands = {
+            "open detection": f"DIAG:OTD OFF,(@{first})",
+            "range": f"SENS:FUNC:VOLT AUTO,(@{first})",
+        }
         if self._sources:
             commands["current source"] = f"OUTP:CURR:STAT OFF,(@{self._sources[0]})"
         for name, command in commands.items():
-            self._link.write(command)
+            self._module.link.write(command)
             errors = self._module.errors()
             assumed = "it cannot be switched during a scan (+3000)"
-            holds = bool(re.match(r"\+3000 ", errors))
-            yield Finding(f"{name} while scanning", assumed, errors or "accepted", holds)
+            seen = f"{command}: {errors or 'accepted'}"
+            yield Finding(f"{name} while scanning", assumed, seen, errors.has(WHILE_INITIATED))
+
+    def _other_programs(self) -> Iterator[Finding]:
+        self._set_up()
+        module = self._module
+        self._start()
+        wait(self._host, 0.05)
+        undisturbed = not module.was_initiated() and module.runs_at_every_trigger()
+        module.abort()
+        module.initiate()
+        noticed = module.was_initiated()
+        yield Finding(
+            "another program's restart",
+            "STAT:OPER:EVEN? shows each INIT and nothing else; the algorithm's state can be read",
+            f"a scan left alone looks so: {undisturbed}; a restart shows: {noticed}",
+            undisturbed and noticed,
+        )
 
     def _throughput(self) -> Iterator[Finding]:
+        self._set_up()
         tick_s = math.ceil(self._module.cycle_s * 2e4) / 1e4
         self._module.set_timer(tick_s)
         run = Run(self._module, replace(self._layout, tick_s=tick_s), self._host)
@@ -235,17 +300,19 @@ class _Trials:
         )
 
     def _detection(self) -> Iterator[Finding]:
+        self._set_up()
         module, settings = self._module, self._settings
         able = [n for n in self._layout.channels if settings[n].plugon.detects_open]
         direct = [n for n in able if not settings[n].filter_hz]
         tried = direct or able
-        self._start().poll(stop=True)
-        before = module.errors()  # such as a complaint that the gains differ from the last *CAL?
-        module.switch_detection(map(position_of, tried), on=True)
+        run = self._start()
+        run.poll(stop=True)
+        before = run.complaints  # such as that the gains differ from those at the last *CAL?
+        module.switch_detection(tried, on=True)
         changed = bool(module.status().events & SETUP_CHANGED)
         wait(self._host, 0.0 if direct else FILTERED_RISE_S)
         run = self._start()
-        errors = module.errors()
+        errors = run.complaints
         run.poll(stop=True)
         yield Finding(
             "INIT after switching detection",
@@ -267,8 +334,9 @@ class _Trials:
         if self._block not in self._settings:
             yield Finding("block thermistor", assumed, "not tried: `block` names no input", None)
             return
+        self._set_up()
         volts = self._block_reading()
-        self._module.command(f"SENS:REF THER,5000,(@{self._block})")
+        self._module.keep(f"SENS:REF THER,5000,(@{self._block})")
         own_c = self._block_reading()
         ours_c = math.nan
         if 0 < volts < NO_READING_ABOVE:

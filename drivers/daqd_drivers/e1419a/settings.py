@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from daqd_drivers.e1419a.options import E1419AOptions
-from daqd_drivers.e1419a.plugons import PLUGONS, PlugOn, plugon_for, position_of
+from daqd_drivers.e1419a.plugons import DIGITAL_FUNCTIONS, PLUGONS, PlugOn, plugon_for, position_of
 from daqd_drivers.interface import Objection
-from daqd_drivers.plan import Input, Plan
+from daqd_drivers.plan import Function, Input, Plan
 
 RANGES_VOLTS = (0.0625, 0.25, 1.0, 4.0, 16.0)
 HIGH_AMPS = 488.28e-6
@@ -28,6 +28,7 @@ class InputSetting:
     source: int | None = None
     clips: bool = False  # a sound sensor can overload this range
     bounded: bool = False  # a sound sensor is known to stay below the top of it
+    digital: Function | None = None  # what a digital plug-on is to give
 
     @property
     def settling_s(self) -> float:
@@ -48,6 +49,10 @@ def block_setting(plugon: PlugOn) -> InputSetting:
     return InputSetting(plugon, 1.0, plugon.filters_hz[0], 4.0, BLOCK_AMPS)
 
 
+def digital_setting(plugon: PlugOn, function: Function) -> InputSetting:
+    return InputSetting(plugon, 1.0, 0.0, None, digital=function)
+
+
 def _gain(each: Input, plugon: PlugOn) -> float:
     return each.amplifier_gain or plugon.gains[0]
 
@@ -60,6 +65,8 @@ def amps_for(each: Input, plugon: PlugOn) -> float:
 
 
 def setting_for(each: Input, plugon: PlugOn, amps: float | None) -> InputSetting:
+    if each.function in DIGITAL_FUNCTIONS:
+        return digital_setting(plugon, each.function)
     gain = _gain(each, plugon)
     volts_per_unit = amps or 1.0
     largest_volts = (each.largest or 0.0) * volts_per_unit
@@ -111,7 +118,8 @@ def misfits(
         for each in plan.inputs:
             faults: list[tuple[str, str | None]] = []
             if known(each.number):
-                lack = _lack(each.number, "input", modules)
+                role = "digital input" if each.function in DIGITAL_FUNCTIONS else "input"
+                lack = _lack(each.number, role, modules)
                 faults += [("input", lack)] if lack else _unfit(each, plan, settings[each.number])
             if each.source is not None and known(each.source):
                 faults.append(("source", _lack(each.source, "current source", modules)))
@@ -139,7 +147,14 @@ def _lack(channel: int, role: str, modules: Mapping[int, str]) -> str | None:
             f"channel {channel} is on a plug-on that daqd does not know, {modules[first]!r}: if it "
             f'works like one that it does, say which, such as plugons = {{ {first} = "E1501A" }}'
         )
-    if channel - first not in (plugon.inputs if role == "input" else plugon.sources):
+    able = {
+        "input": plugon.inputs,
+        "digital input": plugon.digital,
+        "current source": plugon.sources,
+    }
+    if role == "input" and channel - first in plugon.digital:
+        return f"channel {channel} of the {plugon.model} is digital, and reads no volts or ohms"
+    if channel - first not in able[role]:
         return f"channel {channel} of the {plugon.model} is no {role}"
     return None
 
@@ -147,6 +162,13 @@ def _lack(channel: int, role: str, modules: Mapping[int, str]) -> str | None:
 def _unfit(each: Input, plan: Plan, setting: InputSetting) -> Iterator[tuple[str, str]]:
     plugon = setting.plugon
     where = f"the {plugon.model} at input {each.number}"
+    if setting.digital:
+        if each.function != "digital" and not plugon.counts:
+            yield "sensor", f"{where} reads only levels: {each.function} needs an E1534A or E1538A"
+        elif each.function == "digital" and (each.largest or 0) >= 2**plugon.bits:
+            bits = "is a single line" if plugon.bits == 1 else f"has bits 0 to {plugon.bits - 1}"
+            yield "bit", f"{where} {bits}: remove `bit`, or correct it"
+        return
     if setting.gain not in plugon.gains:
         gains = " or ".join(f"{gain:g}" for gain in plugon.gains)
         yield "amplifier_gain", f"{where} has a gain of {gains}, not {setting.gain:g}"

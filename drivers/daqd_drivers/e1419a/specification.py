@@ -1,5 +1,6 @@
 """The module's accuracy. No figure here has been checked against the maker's own table."""
 
+from daqd_drivers.e1419a.plugons import APERTURE_S
 from daqd_drivers.e1419a.settings import (
     BLOCK_AMPS,
     DETECTION_AMPS,
@@ -19,6 +20,7 @@ _FILTERED = ((7.2, 34), (12.2, 60), (33, 110), (122, 450), (488, 1800))
 _GAIN_16 = ((3.8, 3.4), (4.2, 4.4), (4.9, 7.5), (8, 28), (31, 113))
 _GAIN_64 = ((2.3, 1.7), (2.3, 1.7), (2.4, 2.5), (3.0, 7), (8, 28))
 _GAIN_ERROR = 1e-4
+_TIME_BASE_ERROR = 1e-4
 _AUTORANGE_OF_FULL_SCALE = 2e-4
 _SOURCE_ERROR = {BLOCK_AMPS: 2e-4, HIGH_AMPS: 60e-9 / HIGH_AMPS, LOW_AMPS: 9e-9 / LOW_AMPS}
 
@@ -36,8 +38,16 @@ def _offset_and_noise_volts(setting: InputSetting, range_volts: float) -> tuple[
     return offset * scale * 1e-6, noise * scale * 1e-6
 
 
-def limits(setting: InputSetting, value: float, detecting: bool) -> list[Limit]:
-    """For `value` in volts, or in ohms where the setting has a current."""
+def limits(setting: InputSetting, value: float, detecting: bool, calibrates: bool) -> list[Limit]:
+    """For `value` in the column's unit. Levels and counts are exact."""
+    if setting.digital == "hertz":
+        return [
+            Limit("time base", abs(value) * _TIME_BASE_ERROR, verified=False),
+            Limit("one cycle in the aperture", 1 / APERTURE_S, verified=False),
+        ]
+    if setting.digital:
+        return []
+    proviso = "" if calibrates else " (after a *CAL?, which this config never runs)"
     volts_per_unit = setting.amps or 1.0
     size = abs(value)
     range_volts = (
@@ -46,15 +56,15 @@ def limits(setting: InputSetting, value: float, detecting: bool) -> list[Limit]:
     full_scale = range_volts / setting.gain / volts_per_unit
     offset_volts, noise_volts = _offset_and_noise_volts(setting, range_volts)
     terms = {
-        "gain": size * _GAIN_ERROR,
-        "offset": offset_volts / volts_per_unit,
+        f"gain{proviso}": size * _GAIN_ERROR,
+        f"offset{proviso}": offset_volts / volts_per_unit,
         "noise (3σ)": noise_volts / volts_per_unit,
         "resolution": full_scale / 32768 / 2,
     }
     if setting.range_volts is None:
         terms["autorange"] = full_scale * _AUTORANGE_OF_FULL_SCALE
     if setting.amps:
-        terms["current source"] = size * _SOURCE_ERROR[setting.amps]
+        terms[f"current source{proviso}"] = size * _SOURCE_ERROR[setting.amps]
     if detecting and setting.amps:
         terms["open-detection current"] = size * DETECTION_AMPS / setting.amps
     elif detecting:

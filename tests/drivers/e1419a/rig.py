@@ -7,6 +7,7 @@ import numpy as np
 from daqd_drivers.e1419a import E1419A
 from daqd_drivers.plan import Input, Plan
 from tests.support.host import Host
+from tests.support.simulator import Simulator
 from tests.support.waiting import wait_for
 
 K_LARGEST_VOLTS = 0.054886
@@ -153,3 +154,15 @@ class Ramp:
                 zero_s = frames.raw.values[-1, 0].item() / self.VOLTS_PER_S - last_s
                 assert drained.zero_earliest_s <= self.latest_s + zero_s + self.STEP_S
                 assert drained.zero_latest_s >= self.earliest_s + zero_s - self.STEP_S
+
+
+def make_crate(directory, count, inputs, keys, speed=10_000):
+    """One simulator, which is slow to start, with that many modules alike. Also their names."""
+    names = [f"m{n}" for n in range(count)]
+    head, table = bench(inputs, keys=keys, speed=speed).split("[instruments.vxi]")
+    text = head + "".join(f"[instruments.{name}]{table.replace('vxi', name)}" for name in names)
+    return Simulator(directory, text), iter(names)
+
+
+def line(number, function, **keys):
+    return Input(number, f"d{number}", function, **keys)

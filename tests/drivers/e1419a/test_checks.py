@@ -9,14 +9,13 @@ from tests.drivers.e1419a.rig import (
     K_300_LESS_23_VOLTS,
     Ramp,
     Rig,
-    bench,
     driver,
+    make_crate,
     plan,
     pt100,
     thermocouple,
     volts,
 )
-from tests.support.simulator import Simulator
 
 SLOTS = 'slots = { 100 = "E1501A", 108 = "E1501A", 116 = "E1508A", 132 = "E1505A" }'
 WIRED = """
@@ -30,12 +29,9 @@ WIRED = """
 
 @pytest.fixture(scope="module")
 def crate(tmp_path_factory):
-    """One simulator, which is slow to start, with an untouched module for each test."""
-    names = [f"m{n}" for n in range(9)]
-    head, table = bench(WIRED, keys=SLOTS, speed=10_000).split("[instruments.vxi]")
-    text = head + "".join(f"[instruments.{name}]{table.replace('vxi', name)}" for name in names)
-    with Simulator(tmp_path_factory.mktemp("crate"), text) as sim:
-        yield sim, iter(names)
+    sim, names = make_crate(tmp_path_factory.mktemp("crate"), 11, WIRED, SLOTS)
+    with sim:
+        yield sim, names
 
 
 @pytest.fixture
@@ -200,6 +196,36 @@ def test_readings_are_doubted_from_a_failed_calibration_to_a_good_one(wired):
     rig.host.skipped_s += 86400
     rig.until_row(clean)
     assert rig.values() == pytest.approx(1.0, abs=1e-3)
+
+
+def test_an_uncalibrated_module_is_one_event(wired):
+    rig = wired()
+    scan = plan(volts(102))
+    rig.start(scan).start(scan).until_row(clean)
+    (event,) = rig.events("calibration")
+    assert "uncalibrated" in event
+    assert "runs uncalibrated" in "".join(rig.driver.estimate(scan).notes)
+    assert "never runs" in rig.driver.limits(scan, 0, 1.0, {})[0].name
+
+
+def test_a_calibration_lasts_until_a_range_changes_or_the_power_is_cut(wired):
+    rig = wired(calibrate="start")
+
+    def lacks():
+        return [each for each in rig.events("calibration") if "uncalibrated" in each]
+
+    rig.start(plan(volts(102), volts(109))).start(plan(volts(102)))
+    assert lacks() == []
+    rig.start(plan(volts(102, range=4.0)))
+    assert "range or current changed" in lacks()[0]
+
+    rig.host.memory.clear()  # as a restart does
+    rig.start(plan(volts(102)))
+    rig.set(power=False)
+    rig.set(power=True)
+    assert len(lacks()) == 1
+    rig.start(plan(volts(102)))
+    assert "the module was started" in lacks()[1]
 
 
 def test_calibration_can_be_cancelled(rig):

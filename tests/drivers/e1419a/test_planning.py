@@ -135,7 +135,6 @@ def test_notes_give_the_costs():
         return "\n".join(driver().estimate(plan(*inputs, **keys)).notes)
 
     assert "20 µV per 100 Ω of loop (0.5 K on type K)" in notes(thermocouple(100))
-    assert "cannot measure loop resistance" in notes(thermocouple(100))
     assert "75 s if it is filtered (2.08 %" in notes(thermocouple(100), open_check_s=3600.0)
     assert "believable" in notes(thermocouple(100), open_check_s=None)
     assert "every 10 min; it costs one gap" in notes(pt100(108))

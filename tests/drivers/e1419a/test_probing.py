@@ -50,3 +50,23 @@ def test_a_scan_in_progress_is_left_alone(rig, cleanup):
     assert rig.until(lambda drained: drained.frames).run == 1
     assert len(visitor.survey(disturb=True)) == 4
     assert rig.errors == []
+
+
+def test_the_survey_gives_no_small_dc_voltage_for_hum_or_an_overvoltage(rig):
+    rig = rig(
+        """
+        100 = { sensor = "K", temperature = 300.0, ac_volts = 0.0005 }
+        101 = { ac_volts = 0.05, hertz = 50.0 }
+        102 = { ac_volts = 5.0, hertz = 60.0 }
+        103 = { ac_volts = 11.9 }
+        """,
+        keys=SLOTS,
+    )
+    rig.connect()
+    probe, hum, signal, clipped = rig.driver.survey(disturb=False)
+    assert probe.volts == pytest.approx(K_300_LESS_23_VOLTS, abs=50e-6)
+    assert (hum.volts, signal.volts, clipped.volts) == (None, None, None)
+    assert (hum.ac_volts, signal.ac_volts) == pytest.approx((0.05, 5.0), rel=0.05)
+    rig.wire(103, ac_volts=230.0)
+    with pytest.raises(RefusedError, match="overvoltage"):
+        rig.driver.survey(disturb=False)
