@@ -2,7 +2,8 @@
 
 import contextlib
 import threading
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,8 +12,10 @@ from numpy.typing import NDArray
 from daqd.acquisition.context import Context
 from daqd.acquisition.ledger import Ledger, Reason
 from daqd.acquisition.spec import placeless
+from daqd.acquisition.warm_up import later_than, recall_stored
 from daqd.config.model import Scan
 from daqd.core.errors import DaqdError
+from daqd.core.records import Block
 from daqd.processing.diagnostics.base import LoopMeter
 from daqd.processing.pipeline import Pipeline
 from daqd.processing.uncertainty.rounds import UncertaintyRounds
@@ -22,6 +25,7 @@ from daqd_drivers.errors import Cancelled
 from daqd_drivers.plan import RawBlock
 
 _LONGEST_BLOCK_S = 15.0  # to process one, with the loop checks that it calls for
+_RECENT_BLOCKS = 16
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,8 @@ class ScanFeed:
         self._paused_us: int | None = None
         self._was_paused = False
         self.ledger = self._new_ledger(scan.period_s)
+        # For a successor's windows: the rows that the store may not have yet.
+        self.recent: deque[Block] = deque(maxlen=_RECENT_BLOCKS)
 
     @property
     def scan(self) -> Scan:
@@ -61,10 +67,12 @@ class ScanFeed:
 
     # For the pool.
 
-    def resume(self, accounted_us: int | None, downtime: Reason) -> None:
+    def resume(self, accounted_us: int | None, downtime: Reason, recent: Sequence[Block]) -> None:
         """Carries on from an earlier run. Slots that it missed are counted in its own period."""
         store, now_us = self._context.store, self._context.clock.now_us()
-        self._processing.pipeline.restore()
+        pipeline = self._processing.pipeline
+        pipeline.recall(later_than(recall_stored(pipeline, store.path, now_us), recent))
+        pipeline.restore()
         self.ledger.follow_clock(self._context.clock.offset_us())
         earlier_period_s = store.memory.recall(PERIOD_S.of(self.name))
         if accounted_us is not None and earlier_period_s and earlier_period_s != self.plan.period_s:
@@ -78,11 +86,16 @@ class ScanFeed:
 
     def adopt(self, new: Processing) -> None:
         """A pipeline whose spec is as it was goes on, with all that it has learnt."""
+        old, context = self._processing.pipeline, self._context
+        unchanged, recalled_us = new.pipeline.spec == old.spec, 0
+        if not unchanged:  # outside the lock, since it reads the disk
+            recalled_us = recall_stored(new.pipeline, context.store.path, context.clock.now_us())
         with self._between_blocks():
-            old = self._processing.pipeline
-            if new.pipeline.spec == old.spec:
+            if unchanged:
                 new = replace(new, pipeline=old)
             else:
+                old.totals.report(None)
+                new.pipeline.recall(later_than(recalled_us, self.recent))
                 new.pipeline.restore(old)
             order = [self._columns.index(each) for each in placeless(new.scan.layout.columns)]
             self._order = None if order == sorted(order) else order
@@ -102,6 +115,7 @@ class ScanFeed:
     def retire(self) -> None:
         """A worker that was given up on may wake later, when its scan has another feed."""
         self._retired = True
+        self._processing.pipeline.totals.report(None)
 
     # For its worker.
 
@@ -147,9 +161,12 @@ class ScanFeed:
             block = pipeline.process(processing.scan.layout, times_us, raw, meter)
             self.ledger.took(int(first_us), int(last_us), missed)
             with context.store.together():
-                context.store.add_block(block, int(last_us))
+                context.store.add_block(block.plain(), int(last_us))
+                pipeline.totals.remember()
                 if last_row:
                     context.store.memory.remember(LAST_BUFFERED_ROW.of(self.name), last_row)
+            if pipeline.look_back_s:
+                self.recent.append(block)
             current = current and self._paused_us is None
             if current:
                 context.state.set_latest(pipeline.latest(block))

@@ -78,9 +78,11 @@ class GridPacer:
     def stop(self) -> None:
         pass
 
-    def _urgency(self, feed: ScanFeed) -> tuple[int, bool, float]:
-        # Of scans due together, one that borrows a reference waits for those that may lend it.
-        return self._next_us[feed], bool(feed.scan.layout.borrowed), feed.scan.period_s
+    def _urgency(self, feed: ScanFeed) -> tuple[int, int, float]:
+        # Of scans due together, one that borrows a channel waits for those that may lend it.
+        layout = feed.scan.layout
+        borrows = 2 * bool(layout.borrowed) + bool(layout.quoted)
+        return self._next_us[feed], borrows, feed.scan.period_s
 
     def _now_us(self) -> int:
         offset_us = self._clock.offset_us()

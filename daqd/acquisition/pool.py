@@ -13,6 +13,7 @@ from daqd.acquisition.spec import WorkerSpec
 from daqd.acquisition.worker import Worker
 from daqd.config.model import Config, Scan
 from daqd.core.errors import UsageError
+from daqd.core.records import Block
 from daqd.processing.diagnostics.base import Sinks
 from daqd.processing.pipeline import Pipeline
 from daqd.processing.spec import ScanSpec
@@ -44,6 +45,7 @@ class WorkerPool:
         self._driver_memory: dict[str, dict[str, float]] = {}
         # By scan: where a worker that has ended left off, which the store may not have yet.
         self._accounted_us: dict[str, int | None] = {}
+        self._recent: dict[str, list[Block]] = {}  # likewise its last rows
         context.alarms.output_changes.add(self._wake)
 
     def prepare(self, config: Config) -> Prepared:
@@ -165,6 +167,7 @@ class WorkerPool:
             for feed in worker.feeds:
                 feed.retire()
                 self._accounted_us[feed.name] = feed.ledger.accounted_us
+                self._recent[feed.name] = list(feed.recent)
         self._workers = {id_: one for id_, one in self._workers.items() if one not in workers}
         return [doubt for worker in workers if (doubt := worker.outputs.report_owed())]
 
@@ -222,7 +225,7 @@ class WorkerPool:
             if memory.recall(keys.REMOVED.of(feed.name)):
                 memory.remember(keys.REMOVED.of(feed.name), None)
                 reason = _REMOVED
-            feed.resume(self._last_slot_us(feed.name), reason)
+            feed.resume(self._last_slot_us(feed.name), reason, self._recent.pop(feed.name, []))
         lasting = memory.recall(keys.DRIVER_MEMORY.of(id_)) or {}
         driver_memory = self._driver_memory.setdefault(id_, lasting)
         return Worker(spec, feeds, self._outputs[id_], driver_memory, context)

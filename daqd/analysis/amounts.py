@@ -48,7 +48,11 @@ def parse_reference_c(text: str) -> float:
     return to_celsius(number, unit)
 
 
-def format_value(value: float | None, unit: str) -> str:
+def format_value(value: float | None, unit: str, decimals: int | None = None) -> str:
     if value is None:
         return "-"
+    if decimals is None and 1e7 <= abs(value) < 2**53 and value == round(value):
+        decimals = 0  # a count keeps every digit
+    if decimals is not None:
+        return f"{value:z.{decimals}f} {symbol(unit)}"
     return f"{value:.3f} {symbol(unit)}" if unit in TEMPERATURE_UNITS else f"{value:.7g} {unit}"

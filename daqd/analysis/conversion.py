@@ -14,6 +14,7 @@ from daqd.config.file import find_config, read_toml
 from daqd.config.problems import ConfigError, Problem
 from daqd.config.sensors import find_sensor, load_sensors
 from daqd.core.errors import DaqdError, UsageError
+from daqd.core.quantities import BY_SIGNAL_UNIT
 from daqd.core.text import decode
 from daqd.thermometry import Sensor, SensorError
 from daqd.thermometry.arrays import Floats
@@ -67,7 +68,7 @@ class ThroughSensor(ValueConverter):
 
     def _measure(self, unit: str) -> Measure:
         if unit not in (measures := self._sensor.measures):
-            gives = "ohms" if self.of_resistor else "volts"
+            gives = BY_SIGNAL_UNIT[self._sensor.signal_unit].name
             raise UsageError(
                 f"{self._sensor.name} gives {gives}, not {symbol(unit)}: "
                 f"choose from {', '.join(measures)}"

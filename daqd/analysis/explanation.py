@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from daqd.analysis.readings import Reading
+from daqd.core.quantities import COUNT, MEASURANDS, OHMS
 from daqd.core.records import QUALITY_WORDS
 from daqd.core.times import iso
 from daqd.processing.convert import Conversion
@@ -29,6 +30,8 @@ def explain(
     block, channel, index = reading.block, reading.channel, reading.index
     conversion = reading.uncertainty.converter(block.raw, block.flags)
     (budget,) = reading.uncertainty.budgets(block.raw, block.flags, [index])
+    if math.isnan(block.values[0, index]):  # as while a window fills
+        budget = None
     return {
         "channel": channel.name,
         "scan": channel.scan,
@@ -49,8 +52,11 @@ def _steps(reading: Reading, conversion: Conversion) -> Iterator[_Step]:
     channel, layout, table = reading.channel, reading.block.layout, reading.channel.table
     if channel.formula:
         for name in channel.formula.inputs:
-            at = layout.channels.index(name)
-            yield _Step(name, float(reading.block.values[0, at]), layout.units[at])
+            if (at := layout.places.get(name)) is not None:
+                yield _Step(name, float(reading.block.values[0, at]), layout.units[at])
+        for at, (name, unit) in enumerate(layout.quoted, layout.first_quoted):
+            if name in channel.formula.inputs:
+                yield _Step(name, float(reading.block.raw[0, at]), unit, "the latest of its scan")
     else:
         yield from _signal_steps(reading, conversion)
     if channel.sensor:
@@ -70,8 +76,12 @@ def _signal_steps(reading: Reading, conversion: Conversion) -> Iterator[_Step]:
     if column.quantity is Quantity.THERMOCOUPLE_CELSIUS:
         yield _Step("instrument's reading", raw, "C", f"{where}, as type {column.thermocouple}")
         yield _Step("volts", signal, "V", "rebuilt from that")
-    elif not channel.wires:
-        yield _Step("volts", raw, "V", where)
+    elif (measurand := MEASURANDS[column.quantity.value]) is not OHMS:
+        yield _Step(measurand.name, raw, measurand.unit, where)
+        if measurand is COUNT:
+            yield _Step("total", signal, "", "added up through wraps and resets")
+        if (bit := channel.table.bit) is not None:
+            yield _Step(f"bit {bit}", raw // 2**bit % 2, "")
     else:
         yield _Step("ohms", raw, "ohm", f"{where}, {channel.wires} wires")
         if channel.table.lead_ohms or channel.table.lead_input is not None:
@@ -132,8 +142,10 @@ def _budget(budget: Budget) -> dict[str, Any]:
 def _quantity(value: float, unit: str) -> str:
     if not math.isfinite(value):
         return "no value"
-    if unit == "V" and abs(value) < 1:
-        return f"{value * 1e3:z.5f} mV"
+    if unit in ("V", "A", "s") and abs(value) < 1:
+        return f"{value * 1e3:z.5f} m{unit}"
+    if not unit and value == round(value):
+        return f"{value:z.0f}"
     return f"{value:z.{3 if unit in ('C', 'F', 'K', 'R') else 5}f} {_symbol(unit)}".strip()
 
 

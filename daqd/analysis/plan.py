@@ -132,9 +132,12 @@ def _describe_loops(config: Config, scan: Scan) -> Iterator[str]:
 def _describe_channels(channels: Sequence[Channel]) -> str:
     first = channels[0]
     if first.formula:
-        return f"= {first.formula.text}"
+        names = f", as {first.name}…{channels[-1].name}" * (len(channels) > 1)
+        return f"= {first.formula.text}{names}"
     inputs = str(first.input) if len(channels) == 1 else f"{first.input}…{channels[-1].input}"
     parts = [f"{inputs}  {first.table.sensor} in {first.unit or 'no unit'}"]
+    if first.table.bit is not None:
+        parts.append(f"bit {first.table.bit}")
     if first.wires:
         parts.append(f"{first.wires}-wire")
     if first.is_thermocouple:

@@ -58,7 +58,7 @@ def render(status: dict[str, Any]) -> Group:
     for name, one in status["channels"].items():
         channels.add_row(
             Text(name),
-            Text(format_value(one["value"], one["unit"])),
+            Text(format_value(one["value"], one["unit"], one.get("decimals"))),
             _quality(one, status["running"]),
             _age(one["time"], status["time"]),
             Text(one.get("reason") or ""),

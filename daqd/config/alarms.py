@@ -27,7 +27,7 @@ def read_alarms(
         if (table := checker.table(AlarmTable, data, key)) is None:
             continue
         try:
-            wanted = [pattern for pattern in table.channel if pattern not in reader.broken]
+            wanted = [pattern for pattern in table.channel if not reader.is_broken(pattern)]
             channels = select(wanted, names)
             if len(units := {reader.channels[channel].unit for channel in channels}) > 1:
                 raise ValueError(f"one limit cannot serve {' and '.join(sorted(units))}: split it")

@@ -3,23 +3,25 @@
 import fnmatch
 import graphlib
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from daqd.config.formula import parse_formula
+from daqd.config.formula_links import Line, Namespace, mentions, stem_in, valid_objection
 from daqd.config.limits import MOST_CHANNELS
 from daqd.config.model import Channel
 from daqd.config.sensors import find_sensor
 from daqd.config.tables import ChannelTable
 from daqd.config.validation import Checker
+from daqd.core.quantities import BY_SIGNAL_UNIT, DIGITAL, HERTZ, MEASURANDS, OHMS
 from daqd.core.wording import suggest
 from daqd.thermometry import Sensor, SensorError
 from daqd.thermometry.units import TEMPERATURE_UNITS
 
-_PLAIN_UNITS = {"volts": "V", "ohms": "ohm"}
 _COLUMN_TITLES = ("time", "seq")
-_FORMULA_KEYS = {"formula", "unit", "description", "gain", "offset", "was"}
+_FORMULA_KEYS = {"formula", "unit", "description", "gain", "offset", "was", "valid", "decimals"}
 
 
 def names_of(channels: Iterable[Channel]) -> dict[str, list[str]]:
@@ -50,6 +52,15 @@ class ChannelReader:
         self._broken_sensors = broken
         self.broken: set[str] = set()  # likewise for channels
         self.channels: dict[str, Channel] = {}
+        self._lines: dict[Line, list[Channel]] = {}  # in the order of the file
+        self._formulas: dict[Line, Channel] = {}  # how many channels each is, only `link` finds
+
+    def is_broken(self, name: str) -> bool:
+        """Whether a name or a pattern may stand for a channel that has been reported."""
+        if name in self.channels or not self.broken:
+            return False
+        fixed = re.split(r"[*?[]", name)[0]
+        return bool(stem_in(fixed, self.broken) or fnmatch.filter(self.broken, name))
 
     def by_scan(self) -> dict[str, list[Channel]]:
         found: dict[str, list[Channel]] = {}
@@ -66,11 +77,20 @@ class ChannelReader:
         for name, key, data in self._checker.named(tables, f"scans.{scan}.channels"):
             table = self._checker.table(ChannelTable, data, key)
             whole = table and Channel(name, scan, key, name, table, table.unit or "")
-            found = self._expand(whole, set(data), reference) if whole else []
-            if not found:
-                self.broken.add(name)
-            for channel in found:
-                self._add(channel)
+            line = Line(scan, name)
+            if whole and whole.table.formula is not None:
+                for extra in sorted(whole.table.model_fields_set - _FORMULA_KEYS):
+                    self._checker.problem(f"{key}.{extra}", "does not go with a formula: remove it")
+                self._lines[line], self._formulas[line] = [], whole
+            else:
+                self._add_line(line, self._expand(whole, set(data), reference) if whole else [])
+
+    def _add_line(self, line: Line, channels: list[Channel]) -> None:
+        self._lines[line] = channels
+        if not channels:
+            self.broken.add(line.name)
+        for channel in channels:
+            self._add(channel)
 
     def _add(self, channel: Channel) -> None:
         if len(self.channels) == MOST_CHANNELS:
@@ -86,30 +106,29 @@ class ChannelReader:
 
     def _expand(self, channel: Channel, written: set[str], reference: float | str) -> list[Channel]:
         table, key = channel.table, channel.key
-        if table.formula is not None:
-            for extra in sorted(table.model_fields_set - _FORMULA_KEYS):
-                self._checker.problem(f"{key}.{extra}", "does not go with a formula: remove it")
-            return [channel]
         if table.input is None or table.sensor is None:
             for missing in {"input", "sensor"} - written - table.model_fields_set:
                 example = 'is required, as in { input = 101, sensor = "K" }, or give a formula'
                 self._checker.problem(f"{key}.{missing}", example)
             return []
-        plain = table.sensor.lower()
-        if plain in _PLAIN_UNITS:
-            channel = replace(
-                channel, unit=_PLAIN_UNITS[plain] if table.unit is None else table.unit
-            )
-        elif table.sensor in self._broken_sensors:
+        if table.sensor in self._broken_sensors:
             return []
+        if table.sensor not in self._sensors and (plain := MEASURANDS.get(table.sensor.lower())):
+            unit = plain.unit if table.unit is None else table.unit
+            channel = replace(channel, measurand=plain, unit=unit)
         else:
             try:
-                channel = replace(channel, sensor=find_sensor(table.sensor, self._sensors))
+                sensor = find_sensor(table.sensor, self._sensors)
             except SensorError as error:
                 self._checker.problem(f"{key}.sensor", str(error))
                 return []
-            channel = replace(channel, unit=self._temperature_unit(channel))
-        if plain == "ohms" or (channel.sensor and channel.sensor.signal_unit == "ohm"):
+            channel = replace(
+                channel,
+                sensor=sensor,
+                measurand=BY_SIGNAL_UNIT[sensor.signal_unit],
+                unit=self._temperature_unit(channel),
+            )
+        if channel.measurand is OHMS:
             channel = replace(channel, wires=table.wires or 4)
         self._check_keys(channel)
         if channel.is_thermocouple:
@@ -133,9 +152,15 @@ class ChannelReader:
         return "C"
 
     def _check_keys(self, channel: Channel) -> None:
-        table = channel.table
+        table, measurand = channel.table, channel.measurand
+        assert measurand
         several = table.input is not None and table.input.several
         rules = {
+            "bit": (measurand is DIGITAL, 'is for sensor = "digital"'),
+            "may_stop": (measurand is HERTZ, 'is for sensor = "hertz"'),
+            "valid": (False, "is for a formula"),
+            "nplc": (measurand.has_nplc, f"does not apply to {measurand.words}"),
+            "range": (measurand.has_range, f"does not apply to {measurand.words}"),
             "reference": (channel.is_thermocouple, "only a thermocouple has a reference junction"),
             "wires": (channel.wires, "only a resistance has wires"),
             "source": (channel.wires and not several, "is for a resistance on a single input"),
@@ -155,28 +180,76 @@ class ChannelReader:
 
     def link(self) -> None:
         """Resolves formulas and references, once every scan has been read."""
-        broken = {name: [name] for name in self.broken}
-        names = {scan: broken | names_of(own) for scan, own in self.by_scan().items()}
+        self._link_formulas()
         for channel in list(self.channels.values()):
-            is_formula = channel.table.formula is not None
             try:
-                linked = (
-                    self._with_formula(channel, names[channel.scan])
-                    if is_formula
-                    else self._with_reference(channel)
-                )
-                self.channels[channel.name] = linked
+                self.channels[channel.name] = self._with_reference(channel)
             except ValueError as error:
-                key = "formula" if is_formula else "reference"
-                self._checker.problem(f"{channel.key}.{key}", str(error))
+                self._checker.problem(f"{channel.key}.reference", str(error))
         self._check_former_names()
         graph = {name: channel.needs for name, channel in self.channels.items()}
         try:
-            graphlib.TopologicalSorter(graph).prepare()
+            order = list(graphlib.TopologicalSorter(graph).static_order())
         except graphlib.CycleError as error:
-            cycle: Sequence[str] = error.args[1][::-1]
-            message = f"depends on itself, in a cycle: {' → '.join(cycle)}"
-            self._checker.problem(self.channels[cycle[0]].key, message)
+            self._report_cycle([self.channels[name] for name in error.args[1]])
+            return
+        for name in order:
+            if name in self.channels:
+                self.channels[name] = self._with_ancestry(self.channels[name])
+
+    def _report_cycle(self, backwards: Sequence[Channel]) -> None:
+        names = " → ".join(channel.name for channel in reversed(backwards))
+        self._checker.problem(backwards[-1].key, f"depends on itself, in a cycle: {names}")
+
+    def _link_formulas(self) -> None:
+        names = Namespace()
+        for line, channels in self._lines.items():
+            if channels:
+                names.add(line, [channel.name for channel in channels])
+        try:
+            order = names.in_order({k: c.table.formula or "" for k, c in self._formulas.items()})
+        except graphlib.CycleError as error:
+            self._report_cycle([self._formulas[line] for line in error.args[1]])
+            self.broken.update(line.name for line in self._formulas)
+            return
+        for line in order:
+            members = self._members(self._formulas[line], names.seen_from(line.scan))
+            self._add_line(line, members)
+            if members:
+                names.add(line, [member.name for member in members])
+        in_file = (channel.name for channels in self._lines.values() for channel in channels)
+        self.channels = {name: self.channels[name] for name in in_file if name in self.channels}
+
+    def _members(self, whole: Channel, names: Mapping[str, Sequence[str]]) -> list[Channel]:
+        """No channel, if the formula is wrong or names one that is."""
+        text, valid = whole.table.formula or "", whole.table.valid
+        if self.broken and any(n not in names and self.is_broken(n) for n in mentions(text)):
+            return []
+        try:
+            formula = parse_formula(text, names, leaves_out=valid is not None)
+        except ValueError as error:
+            self._checker.problem(f"{whole.key}.formula", str(error))
+            return []
+        if valid and (objection := valid_objection(formula, valid)):
+            self._checker.problem(f"{whole.key}.valid", objection)
+        return [
+            replace(whole, name=whole.name + ending, formula=member)
+            for ending, member in formula.members().items()
+        ]
+
+    def _with_ancestry(self, channel: Channel) -> Channel:
+        """What it inherits from the channels that it needs, which have been here before it."""
+        needs = [self.channels[name] for name in channel.needs if name in self.channels]
+        remembers = any(need.remembers and need.scan == channel.scan for need in needs)
+        if not channel.formula:
+            if remembers:
+                message = "cannot rest on a rate, an average or an integral of its own scan"
+                self._checker.problem(f"{channel.key}.reference", message)
+            return replace(channel, exact=bool(channel.measurand and channel.measurand.exact))
+        recalls = channel.formula.recalls
+        integrates = any(recall.function == "integral" for recall in recalls)
+        exact = integrates or any(need.exact for need in needs)
+        return replace(channel, exact=exact, remembers=remembers or bool(recalls))
 
     def _check_former_names(self) -> None:
         heirs: dict[str, str] = {}
@@ -188,9 +261,6 @@ class ChannelReader:
                     message = f'"{heir}" was "{name}" too, and a history has only one heir'
                     self._checker.problem(f"{channel.key}.was", message)
 
-    def _with_formula(self, channel: Channel, known: Mapping[str, Sequence[str]]) -> Channel:
-        return replace(channel, formula=parse_formula(channel.table.formula or "", known))
-
     def _with_reference(self, channel: Channel) -> Channel:
         reference = channel.reference
         if reference == "block" and (channel.name == "block" or "block" not in self.channels):
@@ -198,7 +268,7 @@ class ChannelReader:
         if isinstance(reference, float) and channel.sensor:
             if math.isnan(channel.sensor.signal(reference)):
                 raise ValueError(f"{reference:g} °C is outside the range of {channel.sensor.name}")
-        elif isinstance(reference, str) and reference not in self.broken:
+        elif isinstance(reference, str) and not self.is_broken(reference):
             if reference not in self.channels:
                 hint = suggest(reference, ["block", *self.channels])
                 raise ValueError(f'no channel "{reference}"; {hint} (a fixed °C has no quotes)')

@@ -15,7 +15,7 @@ def read_agreements(
     known = names_of(reader.channels.values())
     for name, key, data in checker.named(top.agreements, "agreements"):
         table = checker.table(AgreementTable, data, key)
-        if table is None or reader.broken.intersection(table.channels):
+        if table is None or any(map(reader.is_broken, table.channels)):
             continue
         try:
             names = select(table.channels, known)

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from daqd.config.file import read_toml
+from daqd.config.formula import parse_formula
+from daqd.config.formula_links import Line, Namespace
 from daqd.config.values import one_or_many, parse_inputs
 from daqd.core.errors import UsageError
 
@@ -52,16 +54,33 @@ class NamedChannel(NamedTuple):
 
 def channels_in(document: Mapping[str, Any]) -> Iterator[NamedChannel]:
     """The channels of a config that has run, without the work of checking it again."""
-    for scan, table in document.get("scans", {}).items():
-        for group, channel in table.get("channels", {}).items():
-            was = one_or_many(channel["was"]) if "was" in channel else ()
-            if "input" not in channel:
-                yield NamedChannel(scan, group, None, was)
-                continue
-            inputs = parse_inputs(channel["input"])
-            for number in inputs.numbers:
-                ending = str(number) if inputs.several else ""
-                yield NamedChannel(scan, group + ending, number, tuple(n + ending for n in was))
+    lines = {
+        Line(scan, name): channel
+        for scan, table in document.get("scans", {}).items()
+        for name, channel in table.get("channels", {}).items()
+    }
+    inputs = {line: _inputs(table["input"]) for line, table in lines.items() if "input" in table}
+    endings, names = {line: list(own) for line, own in inputs.items()}, Namespace()
+    for line, own in endings.items():
+        names.add(line, [line.name + ending for ending in own])
+    texts = {line: table.get("formula", "") for line, table in lines.items() if line not in inputs}
+    for line in names.in_order(texts):
+        try:
+            endings[line] = list(parse_formula(texts[line], names.seen_from(line.scan)).members())
+        except ValueError:
+            endings[line] = [""]
+        names.add(line, [line.name + ending for ending in endings[line]])
+    for line, table in lines.items():
+        was = one_or_many(table["was"]) if "was" in table else ()
+        for ending in endings[line]:
+            number, former = inputs.get(line, {}).get(ending), tuple(n + ending for n in was)
+            yield NamedChannel(line.scan, line.name + ending, number, former)
+
+
+def _inputs(written: Any) -> dict[str, int]:
+    """By the ending of the channel's name."""
+    inputs = parse_inputs(written)
+    return {str(number) if inputs.several else "": number for number in inputs.numbers}
 
 
 def document_of(path: Path) -> dict[str, Any] | None:

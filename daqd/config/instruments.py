@@ -1,18 +1,18 @@
 """Instruments' tables, and asking their drivers whether the scans can be done."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from daqd.config.model import Channel, InstrumentConfig, Scan
+from daqd.config.scan_checks import check_scans
 from daqd.config.tables import InstrumentTable, ScanTable
 from daqd.config.validation import Checker
-from daqd.core.records import Layout
+from daqd.core.quantities import DIGITAL, OHMS, VOLTS, Measurand
+from daqd.core.records import Layout, Quoted, count_total, integral_total
 from daqd.core.wording import suggest
-from daqd.thermometry import sensor as built_in
 from daqd_drivers.interface import MeasuresLoops
-from daqd_drivers.options import format_duration
-from daqd_drivers.plan import Column, Input, Plan, Quantity
+from daqd_drivers.plan import Column, Function, Input, Plan, Quantity
 from daqd_drivers.registry import driver_names, load_driver
 
 
@@ -45,9 +45,10 @@ def plan_scans(
 ) -> list[Scan]:
     """Those of the instrument's scans that its driver can lay out. `channels` is by scan."""
     by_scan = {name: tuple(channels.get(name, ())) for name in tables}
-    owners = _owners(checker, [channel for name in tables for channel in by_scan[name]])
+    measured = [c for name in tables for c in by_scan[name] if _is_offered(checker, instrument, c)]
+    owners = _owners(checker, measured)
     plans = {
-        name: _plan(name, table, [c for c in by_scan[name] if _owns(c, owners)])
+        name: _plan(name, table, [c for c in by_scan[name] if _is_read(c, owners)])
         for name, table in tables.items()
     }
     for name, plan in list(plans.items()):
@@ -66,24 +67,41 @@ def plan_scans(
                 f"scans.{objection.plan}" if objection.plan else f"instruments.{instrument.name}"
             )
         checker.problem(f"{place}.{objection.key}" if objection.key else place, objection.message)
-    scans = []
+    scans, everyone = [], {c.name: c for own in channels.values() for c in own}
     for name in plans:
         # What was refused is left out, so that the period can still be judged.
-        sound = [c for c in by_scan[name] if _owns(c, owners)]
+        sound = [c for c in by_scan[name] if _is_read(c, owners)]
         plan = _plan(name, tables[name], [c for c in sound if c.input not in refused])
         if plan.inputs:
-            layout = _layout(plan, by_scan[name], driver.columns(plan), config_json)
+            layout = _layout(plan, by_scan[name], driver.columns(plan), everyone, config_json)
             scans.append(
                 Scan(name, tables[name], by_scan[name], plan, driver.estimate(plan), layout)
             )
-    _check_periods(checker, instrument.name, scans)
-    for scan in scans:
-        _check_rebuilt(checker, scan)
+    check_scans(checker, instrument, scans)
     return _with_shared_time(instrument, scans)
 
 
-def _owns(channel: Channel, owners: Mapping[int, Channel]) -> bool:
-    return channel.input is not None and owners.get(channel.input) is channel
+def _is_offered(checker: Checker, instrument: InstrumentConfig, channel: Channel) -> bool:
+    """A driver is never handed a quantity that it did not declare."""
+    if channel.measurand is None or _function(channel) in instrument.driver.functions:
+        return True
+    message = f"the {instrument.driver_name} driver does not measure {channel.measurand.words}"
+    checker.problem(f"{channel.key}.sensor", message)
+    return False
+
+
+def _function(channel: Channel) -> Function:
+    assert channel.measurand
+    return "ohms4" if channel.wires == 4 else channel.measurand.function
+
+
+def _is_read(channel: Channel, owners: Mapping[int, Channel]) -> bool:
+    owner = None if channel.input is None else owners.get(channel.input)
+    return owner is not None and (owner is channel or _share_a_port(owner, channel))
+
+
+def _share_a_port(one: Channel, other: Channel) -> bool:
+    return one.measurand is other.measurand is DIGITAL and one.scan == other.scan
 
 
 def _with_shared_time(instrument: InstrumentConfig, scans: Sequence[Scan]) -> list[Scan]:
@@ -110,6 +128,8 @@ def _owners(checker: Checker, channels: Sequence[Channel]) -> dict[int, Channel]
     owners: dict[int, Channel] = {}
     for channel in channels:
         for key, number in (("input", channel.input), ("lead_input", channel.table.lead_input)):
+            if number in owners and _share_a_port(owners[number], channel):
+                continue
             if number in owners:
                 checker.problem(
                     f"{channel.key}.{key}",
@@ -122,21 +142,31 @@ def _owners(checker: Checker, channels: Sequence[Channel]) -> dict[int, Channel]
 
 
 def _plan(name: str, table: ScanTable, channels: Sequence[Channel]) -> Plan:
-    only_ohms = all(channel.wires for channel in channels)
+    # The scan's range is in volts, unless it has resistances and no volts.
+    ranged = VOLTS if any(channel.measurand is VOLTS for channel in channels) else OHMS
+    inputs: dict[int, Input] = {}
+    for found in (each for channel in channels for each in _inputs(channel, table, ranged)):
+        # Of the channels that share a port, the driver hears of the highest bit.
+        if found.number not in inputs or (found.largest or 0) > (inputs[found.number].largest or 0):
+            inputs[found.number] = found
     return Plan(
         name,
-        tuple(found for channel in channels for found in _inputs(channel, table, only_ohms)),
+        tuple(inputs.values()),
         table.every,
         table.open_check,
         table.offset_check,
         table.buffered,
-        frozenset(table.model_fields_set & {"open_check", "offset_check"}),
+        frozenset(table.model_fields_set & {"open_check", "offset_check", "sweeps"}),
+        table.sweeps,
     )
 
 
-def _inputs(channel: Channel, scan: ScanTable, only_ohms: bool) -> Iterator[Input]:
-    table, sensor = channel.table, channel.sensor
-    scan_range = scan.range if only_ohms or not channel.wires else None
+def _inputs(channel: Channel, scan: ScanTable, ranged: Measurand) -> Iterator[Input]:
+    table, sensor, measurand = channel.table, channel.sensor, channel.measurand
+    assert measurand
+    largest = None if table.bit is None else float(2**table.bit)
+    if sensor:
+        largest = sensor.largest_signal + 2 * (table.lead_ohms or 0)
     for number, name in (
         (channel.input, channel.name),
         (table.lead_input, f"{channel.name} leads"),
@@ -145,10 +175,10 @@ def _inputs(channel: Channel, scan: ScanTable, only_ohms: bool) -> Iterator[Inpu
             yield Input(
                 number,
                 name,
-                "volts" if not channel.wires else "ohms4" if channel.wires == 4 else "ohms2",
-                largest=sensor.largest_signal + 2 * (table.lead_ohms or 0) if sensor else None,
-                range=table.range or scan_range,
-                nplc=table.nplc or scan.nplc,
+                _function(channel),
+                largest=largest,
+                range=table.range or (scan.range if measurand is ranged else None),
+                nplc=(table.nplc or scan.nplc) if measurand.has_nplc else None,
                 thermocouple=sensor.letter if sensor and channel.is_thermocouple else None,
                 needs_block=channel.is_thermocouple and channel.reference is None,
                 source=table.source,
@@ -159,44 +189,35 @@ def _inputs(channel: Channel, scan: ScanTable, only_ohms: bool) -> Iterator[Inpu
 
 
 def _layout(
-    plan: Plan, channels: Sequence[Channel], columns: tuple[Column, ...], config_json: str
+    plan: Plan,
+    channels: Sequence[Channel],
+    columns: tuple[Column, ...],
+    everyone: Mapping[str, Channel],
+    config_json: str,
 ) -> Layout:
-    names = tuple(channel.name for channel in channels)
-    borrowed = dict.fromkeys(need for c in channels for need in c.needs if need not in names)
-    units = tuple(channel.unit for channel in channels)
-    return Layout(plan.name, plan.period_s, names, units, columns, tuple(borrowed), config_json)
+    own = {channel.name: channel for channel in channels}
 
+    def foreign(needy: Iterable[Channel]) -> list[Channel]:
+        names = dict.fromkeys(need for channel in needy for need in channel.needs)
+        return [everyone[name] for name in names if name not in own and name in everyone]
 
-def _check_periods(checker: Checker, instrument: str, scans: Sequence[Scan]) -> None:
-    slow = [scan for scan in scans if scan.estimate.scan_s > scan.period_s]
-    for scan in slow:
-        checker.problem(
-            f"scans.{scan.name}.every",
-            f"{format_duration(scan.period_s)} is shorter than the "
-            f"{format_duration(float(f'{scan.estimate.scan_s:.3g}'))} that this scan takes: "
-            "lengthen it, or scan fewer channels, or integrate for less time",
-        )
-    if not slow and (load := sum(scan.estimate.scan_s / scan.period_s for scan in scans)) > 1:
-        checker.problem(
-            f"instruments.{instrument}",
-            f"its scans ({', '.join(scan.name for scan in scans)}) together need {load:.0%} of "
-            "its time: lengthen a period",
-        )
-
-
-def _check_rebuilt(checker: Checker, scan: Scan) -> None:
-    """The firmware's internal junction cancels on the host only for the type that it was told."""
-    told = {
-        column.input: column.thermocouple
-        for column in scan.layout.columns
-        if column.quantity is Quantity.THERMOCOUPLE_CELSIUS and column.junction_c is None
-    }
-    for channel in scan.channels:
-        if channel.input in told and (letter := told[channel.input]) and channel.sensor:
-            slope_ratio = channel.sensor.sensitivity(25.0) / built_in(letter).sensitivity(25.0)
-            if channel.reference is not None or not abs(slope_ratio - 1) < 0.02:
-                checker.problem(
-                    channel.key,
-                    "a buffered scan needs a shorted spare channel in this module for this "
-                    "thermocouple: name it in the instrument's block = { input = … }",
-                )
+    quoted = foreign(channel for channel in channels if channel.formula)
+    counters = [count_total(c.input) for c in columns if c.quantity is Quantity.COUNT]
+    integrals = [
+        integral_total(channel.name, recall.symbol)
+        for channel in channels
+        for recall in (channel.formula.recalls if channel.formula else ())
+        if recall.function == "integral"
+    ]
+    return Layout(
+        plan.name,
+        plan.period_s,
+        tuple(own),
+        tuple(channel.unit for channel in channels),
+        columns,
+        tuple(c.name for c in foreign(channel for channel in channels if not channel.formula)),
+        config_json,
+        quoted=tuple(Quoted(channel.name, channel.unit) for channel in quoted),
+        totals=(*counters, *integrals),
+        exact=tuple(channel.name for channel in (*channels, *quoted) if channel.exact),
+    )

@@ -1,12 +1,14 @@
 """A config that has passed every check, with its names resolved."""
 
+import graphlib
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from daqd.config.formula import Formula
+from daqd.config.formula import Formula, Recall
 from daqd.config.plain_host import PlainHost
 from daqd.config.tables import (
     AgreementTable,
@@ -18,6 +20,7 @@ from daqd.config.tables import (
     StoreTable,
     WebTable,
 )
+from daqd.core.quantities import Measurand
 from daqd.core.records import Layout
 from daqd.thermometry import Sensor
 from daqd_drivers.interface import Estimate, Host, Instrument, Output
@@ -25,6 +28,7 @@ from daqd_drivers.options import LinkOptions
 from daqd_drivers.plan import Plan
 
 _LATENESS_S = 3.0  # for a busy host, and for the reading's way from the instrument
+CONNECTING_S = 7.0  # what a new worker is allowed on top of that
 
 
 @dataclass(frozen=True)
@@ -36,12 +40,23 @@ class Channel:
     table: ChannelTable
     unit: str
     input: int | None = None
-    # None for plain volts or ohms, and for formulas. `table` and `sensor_table` determine it.
+    measurand: Measurand | None = None  # None for a formula
+    # None for a plain quantity, and for formulas. `table` and `sensor_table` determine it.
     sensor: Sensor | None = field(default=None, compare=False)
     sensor_table: str | None = None  # a digest of its `[sensors]` table, if it has one
     wires: int | None = None  # None unless it is a resistance
     reference: float | str | None = None  # °C, a channel, or None for the block
     formula: Formula | None = field(default=None, compare=False)
+    exact: bool = False  # it keeps all the digits of a float64, as a count or an integral must
+    remembers: bool = False  # it is, or in its scan rests on, a rate, an average or an integral
+
+    @property
+    def decimals(self) -> int | None:
+        """How many to show, where that is settled."""
+        unscaled = (self.table.gain, self.table.offset) == (1, 0)
+        if self.table.decimals is None and unscaled and self.measurand and self.measurand.whole:
+            return 0
+        return self.table.decimals
 
     @property
     def is_thermocouple(self) -> bool:
@@ -141,13 +156,17 @@ class Config:
     @cached_property
     def origins(self) -> dict[str, str]:
         """What each channel is, whatever its name: an instrument's input, or a formula."""
-        return {
-            channel.name: f"={channel.table.formula}"
-            if channel.input is None
-            else f"{self.instruments[scan.table.instrument].id}/{channel.input}"
-            for scan in self.scans.values()
-            for channel in scan.channels
-        }
+        origins: dict[str, str] = {}
+        graph = {name: c.formula.inputs if c.formula else () for name, c in self.channels.items()}
+        for name in graphlib.TopologicalSorter(graph).static_order():
+            channel = self.channels[name]
+            if channel.formula:
+                origins[name] = formula_origin(channel.formula, channel.formula, origins)
+            else:
+                instrument = self.instruments[self.scans[channel.scan].table.instrument]
+                bit = "" if channel.table.bit is None else f".{channel.table.bit}"
+                origins[name] = f"{instrument.id}/{channel.input}{bit}"
+        return {name: origins[name] for name in self.channels}
 
     @cached_property
     def references(self) -> frozenset[str]:
@@ -159,3 +178,9 @@ class Config:
         """Whether each output is closed on its safe side, which is where a raised alarm puts it."""
         relays = (alarm.table.relay for alarm in self.alarms.values())
         return {(r.output, r.bit): not r.invert for r in relays if r and r.instrument == instrument}
+
+
+def formula_origin(formula: Formula, part: Formula | Recall, origins: Mapping[str, str]) -> str:
+    """Of the whole formula or one call in it. Renaming its channels does not change it."""
+    sources = (origins[formula.channel_of(symbol)] for symbol in part.sources)
+    return "=" + hashlib.sha256(" ".join([part.shape, *sources]).encode()).hexdigest()[:16]

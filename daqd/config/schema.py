@@ -10,6 +10,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from daqd.config import tables
 from daqd.config.sensors import sensor_schema
+from daqd.core.quantities import MEASURANDS
 from daqd.thermometry.catalogue import built_in_specs
 from daqd_drivers.registry import driver_names, load_driver
 
@@ -80,7 +81,7 @@ def _instrument() -> Schema:
 def _scan() -> Schema:
     channel = _table(tables.ChannelTable)
     channel["anyOf"] = [{"required": ["input", "sensor"]}, {"required": ["formula"]}]
-    channel["properties"]["sensor"]["examples"] = [*built_in_specs(), "volts", "ohms"]
+    channel["properties"]["sensor"]["examples"] = [*built_in_specs(), *MEASURANDS]
     scan = _table(tables.ScanTable)
     scan["properties"]["channels"] = _by_name(channel)
     return scan

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from daqd.config.problems import Problem
+from daqd.core.quantities import MEASURANDS
 from daqd.tabular import TabularError
 from daqd.tabular.points import read_points
 from daqd.thermometry import Sensor, SensorError, define, sensor
@@ -13,7 +14,7 @@ from daqd.thermometry.kinds.table import FILE_KEYS, table_fault
 from daqd.thermometry.spec import check_table, refuse, table_schema
 from daqd.thermometry.units import SIGNAL_UNITS
 
-_PLAIN_CHANNELS = ("volts", "ohms")
+_RESERVED = ("volts", "ohms")  # a sensor may take the name of any other plain quantity
 
 
 def load_sensors(
@@ -39,7 +40,7 @@ def load_sensors(
 def check_name(name: str) -> None:
     if not name.strip():
         refuse("", "a sensor needs a name")
-    if built_in_name(name) or name.casefold() in _PLAIN_CHANNELS:
+    if built_in_name(name) or name.casefold() in _RESERVED:
         raise SensorError([("", f'"{name}" is built in: give your sensor another name')])
 
 
@@ -70,7 +71,7 @@ def find_sensor(name: str, own: Mapping[str, Sensor]) -> Sensor:
         return own[name]
     if built_in_name(name):
         return sensor(name)
-    raise unknown_sensor(name, [*own, *_PLAIN_CHANNELS])
+    raise unknown_sensor(name, [*own, *MEASURANDS])
 
 
 def sensor_schema() -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, SecretStr, model_validator
+from pydantic import Field, SecretStr, StrictInt, model_validator
 
 from daqd.config.values import (
     Address,
@@ -155,6 +155,7 @@ class ScanTable(Table):
     loop_check: Recurrence = Field(600.0, description="Thermocouples' loop resistance.")
     offset_check: Recurrence = Field(0.0, description="Offset compensation of 4-wire ohms.")
     buffered: bool = Field(False, description="The instrument paces itself and keeps readings.")
+    sweeps: Literal[1, 2] = Field(2, description="With 1, a thermocouple's EMF is rebuilt.")
     nplc: Number | None = Field(None, gt=0, description="Integration time, in mains cycles.")
     range: Number | None = Field(None, gt=0, description="In volts, or in ohms if all are ohms.")
     reference: Reference = Field("block", description="For thermocouples that state none.")
@@ -167,6 +168,12 @@ class ChannelTable(Table):
     input: InputList | None = None
     sensor: str | None = None
     formula: str | None = None
+    valid: StrictInt | None = Field(
+        None, ge=1, description="The fewest good inputs of an aggregate."
+    )
+    bit: StrictInt | None = Field(None, ge=0, le=31, description="Of a digital port.")
+    may_stop: bool | None = Field(None, description="Take 0 Hz for a good reading.")
+    decimals: StrictInt | None = Field(None, ge=0, le=15, description="For display only.")
     unit: str | None = Field(None, max_length=32)
     description: str | None = Field(None, max_length=500)
     was: FormerNames = Field((), description="Its former name, whose history it takes over.")

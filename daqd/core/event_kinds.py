@@ -8,6 +8,7 @@ EVENT_KINDS = (
     *("start", "stop", "config", "connect", "disconnect", "gap", "quality", "alarm", "ack"),
     *("loop", "diagnostic", "zonetest", "calibration", "overvoltage", "instrument", "erased"),
     *("fault", "clock", "store", "disk", "prune", "import", "note", "notify", "pause"),
+    *("count", "integral"),
 )
 
 

@@ -3,11 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import Any, Protocol
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from daqd.core.quantities import measurand_of
 from daqd.core.times import iso
 from daqd_drivers.plan import Column
 
@@ -28,6 +30,17 @@ class Quality(IntEnum):
 
 
 QUALITY_WORDS = tuple(quality.name.lower() for quality in Quality)
+# Missing by design, as while a window fills. Alarms and events tell it apart; the store does not.
+WAITING = 7
+
+Numbers = NDArray[np.floating[Any]]
+
+
+class Quoted(NamedTuple):
+    """A channel of another scan that a formula names."""
+
+    name: str
+    unit: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +56,42 @@ class Layout:
     borrowed: tuple[str, ...] = ()
     config: str = "{}"  # as JSON, without secrets
     imported: bool = False  # history from another logger, which is never published
+    # Next in the raw array, each with its quality in place of flags.
+    quoted: tuple[Quoted, ...] = ()
+    # Last in the raw array: the host's running totals, of counters and of integrals.
+    totals: tuple[str, ...] = ()
+    exact: tuple[str, ...] = ()  # the channels, own and quoted, that need a float64
+
+    @property
+    def first_quoted(self) -> int:
+        return len(self.columns) + len(self.borrowed)
+
+    @property
+    def first_total(self) -> int:
+        return self.first_quoted + len(self.quoted)
+
+    @property
+    def raw_width(self) -> int:
+        return self.first_total + len(self.totals)
+
+    @cached_property
+    def places(self) -> dict[str, int]:
+        return {name: at for at, name in enumerate(self.channels)}
+
+    @cached_property
+    def exact_channels(self) -> list[int]:
+        exact = set(self.exact)
+        return [at for at, name in enumerate(self.channels) if name in exact]
+
+    @cached_property
+    def exact_columns(self) -> list[int]:
+        """Of the raw array."""
+        measured = (measurand_of(column.quantity) for column in self.columns)
+        return [
+            *(at for at, measurand in enumerate(measured) if measurand and measurand.exact),
+            *(at for at, q in enumerate(self.quoted, self.first_quoted) if q.name in self.exact),
+            *range(self.first_total, self.raw_width),
+        ]
 
     @property
     def fast(self) -> bool:
@@ -58,13 +107,14 @@ class Block:
     """Consecutive scans. Values are NaN wherever the quality is worse than suspect.
 
     float32 resolves 0.06 ppm; the best that either instrument resolves is 0.22 ppm of range.
+    An array that has an exact column is float64, but its other columns have a float32's digits.
     """
 
     layout: Layout
     times_us: NDArray[np.int64]
-    values: NDArray[np.float32]  # scans × channels
+    values: Numbers  # scans × channels
     quality: NDArray[np.uint8]
-    raw: NDArray[np.float32]  # scans × raw columns; no columns where they were not asked for
+    raw: Numbers  # scans × raw columns; no columns where they were not asked for
     flags: NDArray[np.uint8]
     first_seq: int = 0  # given by the store
 
@@ -78,6 +128,12 @@ class Block:
     @property
     def arrays(self) -> tuple[NDArray[Any], ...]:
         return self.times_us, self.values, self.quality, self.raw, self.flags
+
+    def plain(self) -> "Block":
+        """As it is stored and published: what is waiting is missing."""
+        if self.quality.max(initial=0) < WAITING:
+            return self
+        return replace(self, quality=np.minimum(self.quality, np.uint8(Quality.MISSING)))
 
     def rows(self, start: int, stop: int) -> "Block":
         times_us, values, quality, raw, flags = (array[start:stop] for array in self.arrays)
@@ -148,3 +204,13 @@ class Reporter(Protocol):
 
     def bug(self, source: str, error: BaseException) -> None:
         """Logs an exception that nothing expected, with its traceback, and records it."""
+
+
+def count_total(number: int) -> str:
+    """A counter's entry in `Layout.totals`."""
+    return f"input {number}"
+
+
+def integral_total(channel: str, symbol: str) -> str:
+    """An integral's entry in `Layout.totals`."""
+    return f"{channel} {symbol}"

@@ -73,7 +73,7 @@ def _combined(parts: _Totals) -> _Totals:
 
 def _finished(series: tuple[Series, ...], totals: _Totals) -> Readings:
     with np.errstate(invalid="ignore"):
-        mean = (totals["sum"] / totals["present"]).astype(np.float32)
+        mean = (totals["sum"] / totals["present"]).astype(totals["min"].dtype)
     counters = {"seq": totals["seq"], "count": totals["count"]}
     numbers = {"mean": mean, "min": totals["min"], "max": totals["max"]}
     return Readings(series, totals["start_us"], counters, numbers, totals["worst"])

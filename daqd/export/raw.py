@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from daqd.core.records import Block, Layout, Quality
+from daqd.core.digits import as_stored
+from daqd.core.quantities import MEASURANDS
+from daqd.core.records import Block, Layout, Numbers, Quality
 from daqd.export.holdings import stored_channels, with_needs
-from daqd.export.readings import Numbers, Series, View
+from daqd.export.readings import Series, View
 from daqd.processing.convert import QUALITY_OF_FLAGS, Converter
 from daqd.processing.junction import has_internal_junction
 from daqd.store.renames import Renames
@@ -16,8 +18,7 @@ from daqd_drivers.plan import Quantity
 
 # The ending of each name, its unit, and whether the host derives it from what is stored.
 _FORMS = {
-    Quantity.VOLTS: [("volts", "V", False)],
-    Quantity.OHMS: [("ohms", "ohm", False)],
+    **{one.quantity: [(one.name, one.unit, False)] for one in MEASURANDS.values()},
     Quantity.THERMOCOUPLE_CELSIUS: [("rebuilt_volts", "V", True), ("firmware_c", "C", False)],
     Quantity.BLOCK_CELSIUS: [("c", "C", False)],
     Quantity.BLOCK_OHMS: [("c", "C", True), ("ohms", "ohm", False)],
@@ -42,6 +43,8 @@ def raw_view(
         series[free] = Series(free, unit)
     columns = [source.column for source in sources]
     derived = [(at, source.column) for at, source in enumerate(sources) if source.derived]
+    quoted = [at for at, column in enumerate(columns) if column >= layout.first_quoted]
+    exact = [at for at, column in enumerate(columns) if column in layout.exact_columns]
     prepare = Converter((), layout)
 
     def take(block: Block) -> tuple[Numbers, NDArray[np.uint8]]:
@@ -51,11 +54,12 @@ def raw_view(
             values[:, at], column = prepared[:, index], layout.columns[index]
             if has_internal_junction(column) and column.block is not None:
                 values[np.isnan(prepared[:, column.block]), at] = np.nan  # it would be a guess
+        quality[:, quoted] = np.minimum(block.flags[:, columns][:, quoted], Quality.MISSING)
         quality[np.isnan(values) & (quality <= Quality.SUSPECT)] = Quality.MISSING
-        return values, quality
+        return as_stored(values, exact), quality
 
     notes = [] if layout.columns else ["imported history has no raw values, so its rows are empty"]
-    return View(tuple(series.values()), take, notes)
+    return View(tuple(series.values()), take, notes, exact=bool(exact))
 
 
 def _sources(layout: Layout, names: Sequence[str] | None, renames: Renames) -> Iterator[_Source]:
@@ -75,5 +79,8 @@ def _sources(layout: Layout, names: Sequence[str] | None, renames: Renames) -> I
             for ending, unit, derived in _FORMS[column.quantity]:
                 yield _Source(Series(f"{stem}_{ending}", unit), index, derived)
     for index, name in enumerate(layout.borrowed, len(layout.columns)):
-        if names is None or any(name in channel.needs for channel in channels):
+        if names is None or any(name == channel.reference for channel in channels):
             yield _Source(Series(f"{name}_reference_c", "C"), index, False)
+    for index, (name, unit) in enumerate(layout.quoted, layout.first_quoted):
+        if names is None or any(c.formula and name in c.needs for c in channels):
+            yield _Source(Series(f"{name}_latest", unit), index, False)

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd.config.model import Channel, Config
-from daqd.core.records import Block
+from daqd.core.records import Block, Numbers
 from daqd.core.times import EARLIEST_US, LATEST_US
 from daqd.export.zones import Zone
 
 Integers = NDArray[np.int64]
-Numbers = NDArray[np.float32]
 Codes = NDArray[np.int8]
 
 # The quality of a series that its rows' config did not have. It loses to any other as the worst.
@@ -62,7 +61,7 @@ class Readings:
         shape, own = (len(self), len(series)), [series.index(one) for one in self.series]
         quality = np.full(shape, ABSENT, np.int8)
         quality[:, own] = self.quality
-        numbers = {key: np.full(shape, np.nan, np.float32) for key in self.numbers}
+        numbers = {key: np.full(shape, np.nan, each.dtype) for key, each in self.numbers.items()}
         for key, wide in numbers.items():
             wide[:, own] = self.numbers[key]
         return replace(self, series=series, numbers=numbers, quality=quality)
@@ -77,3 +76,4 @@ class View:
     notes: Sequence[str] = ()  # what the user must know of these rows
     converted: Sequence[Channel] = ()  # those that stand in for the stored channels, if any do
     stored_names: Sequence[str] = ()  # by series, where some have been renamed since
+    exact: bool = False  # some of its values need a float64

@@ -2,54 +2,75 @@
 
 import graphlib
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from daqd.config.model import Channel, Config, Scan
+from daqd.core.digits import as_stored
 from daqd.core.errors import UsageError
-from daqd.core.records import Block, Layout, Quality
+from daqd.core.quantities import measurand_of
+from daqd.core.records import Block, Layout, Numbers, Quality
 from daqd.export.holdings import stored_channels, stored_document, with_needs
-from daqd.export.readings import Numbers, Series, View
-from daqd.processing.convert import DOUBTED, Converter
+from daqd.export.readings import Series, View
+from daqd.processing.convert import DOUBTED
+from daqd.processing.history.derivation import Recollections, look_back_s
+from daqd.processing.history.replay import Replay
 from daqd.processing.junction import has_internal_junction
-from daqd_drivers.plan import Column, Quantity
-
-_MEASURED = Quantity.VOLTS, Quantity.OHMS, Quantity.THERMOCOUPLE_CELSIUS
+from daqd_drivers.plan import Column
 
 
-def reprocessed_views(
-    config: Config, layouts: Sequence[Layout], names: Sequence[str] | None
-) -> list[View]:
-    """Refuses where nothing can be recomputed, or a channel that was asked for never can."""
-    if (scan := config.scans.get(layouts[0].scan)) is None:
-        raise UsageError(
-            f'{config.path} has no scan "{layouts[0].scan}" to reprocess the stored one with; '
-            f"it has {', '.join(config.scans)}"
-        )
-    wanted = names or [channel.name for channel in scan.channels]
-    jobs = [_Job(config, scan, layout, wanted) for layout in layouts]
-    never = {
-        name: jobs[-1].refused[name] for name in wanted if all(name in j.refused for j in jobs)
-    }
-    if never and (names or len(never) == len(wanted)):
-        lines = [f"  {who}: {why}" for who, why in _by_reason(never)]
-        raise UsageError("\n".join(["the stored raw values cannot serve this config", *lines]))
-    return [job.view(whole=not names) for job in jobs]
+class Reprocessing:
+    """Its views must be given their blocks in order, since formulas may have memory."""
+
+    def __init__(
+        self, config: Config, layouts: Sequence[Layout], names: Sequence[str] | None
+    ) -> None:
+        """Refuses where nothing can be recomputed, or a channel that was asked for never can."""
+        if (scan := config.scans.get(layouts[0].scan)) is None:
+            raise UsageError(
+                f'{config.path} has no scan "{layouts[0].scan}" to reprocess the stored one with; '
+                f"it has {', '.join(config.scans)}"
+            )
+        wanted = names or [channel.name for channel in scan.channels]
+        self._new_job = partial(_Job, config, scan, wanted, Recollections())
+        jobs = [self._new_job(layout) for layout in layouts]
+        never = {n: jobs[-1].refused[n] for n in wanted if all(n in job.refused for job in jobs)}
+        if never and (names or len(never) == len(wanted)):
+            lines = [f"  {who}: {why}" for who, why in _by_reason(never)]
+            raise UsageError("\n".join(["the stored raw values cannot serve this config", *lines]))
+        self.views = [job.view(whole=not names) for job in jobs]
+        self._by_layout = dict(zip(layouts, self.views, strict=True))
+        period_s = max(layout.period_s for layout in layouts)
+        self.look_back_s = look_back_s(with_needs(wanted, scan.channels), period_s)
+
+    def warm_up(self, block: Block) -> None:
+        if block.layout not in self._by_layout:
+            self._by_layout[block.layout] = self._new_job(block.layout).view(whole=False)
+        self._by_layout[block.layout].take(block)
 
 
 class _Job:
     """One stored layout, and the channels that are wanted of it."""
 
-    def __init__(self, config: Config, scan: Scan, layout: Layout, wanted: Sequence[str]) -> None:
+    def __init__(
+        self,
+        config: Config,
+        scan: Scan,
+        wanted: Sequence[str],
+        recollections: Recollections,
+        layout: Layout,
+    ) -> None:
+        self._recollections = recollections
+        self._foreign = {name: c for name, c in config.channels.items() if c.scan != scan.name}
         self._layout = layout
         by_name = {channel.name: channel for channel in with_needs(wanted, scan.channels)}
         self._wanted = [by_name[name] for name in wanted]
-        self._columns = {c.input: c for c in layout.columns if c.quantity in _MEASURED}
+        self._columns = {c.input: c for c in layout.columns if measurand_of(c.quantity)}
         stored = stored_channels(layout)
         self._logged = {channel.input: channel for channel in stored if channel.input is not None}
         self._dropped = [c.name for c in stored if c.name not in scan.layout.channels]
-        self._own = scan.layout.channels
         for_all = _wrong_source(config, scan, layout)
         self.refused: dict[str, str] = {}
         graph = {name: [n for n in c.needs if n in by_name] for name, c in by_name.items()}
@@ -62,8 +83,12 @@ class _Job:
         for need in channel.needs:
             if need in self.refused:
                 return f"it needs {need}, and {self.refused[need]}"
-            if need not in self._own and need not in self._layout.borrowed:
+            if (other := self._foreign.get(need)) is None:
+                continue
+            if not channel.formula and need not in self._layout.borrowed:
                 return f"its reference {need} is in another scan, and was not stored with this one"
+            if channel.formula and (need, other.unit) not in self._layout.quoted:
+                return f"{need} is in another scan, and was not stored with this one in its unit"
         if channel.input is None:
             return None
         for number in (channel.input, channel.table.lead_input):
@@ -71,9 +96,9 @@ class _Job:
                 continue
             if number not in self._columns:
                 return f"input {number} was not measured in this scan"
-            if (self._columns[number].quantity is Quantity.OHMS) != bool(channel.wires):
-                was, needed = ("volts", "ohms") if channel.wires else ("ohms", "volts")
-                return f"input {number} was measured in {was}, not {needed}"
+            was, needed = measurand_of(self._columns[number].quantity), channel.measurand
+            if was and needed and was is not needed:
+                return f"input {number} was measured in {was.name}, not {needed.name}"
         logged = self._logged.get(channel.input)
         if logged and (logged.wires == 4) != (channel.wires == 4):
             return (
@@ -88,31 +113,30 @@ class _Job:
         return None
 
     def view(self, whole: bool) -> View:
-        convert = Converter(self._served, self._layout)
+        replay = Replay(self._served, self._layout, self._recollections)
+        exact = [at for at, channel in enumerate(self._wanted) if channel.exact]
         served = [channel.name for channel in self._served]
         places = [at for at, channel in enumerate(self._wanted) if channel.name in served]
-        sources = [served.index(self._wanted[at].name) for at in places]
+        sources = np.array([served.index(self._wanted[at].name) for at in places], np.intp)
         guessed = [
             (index, self._layout.columns[index].block)
-            for channel, index in zip(self._served, convert.column_of, strict=True)
+            for channel, index in zip(self._served, replay.converter.column_of, strict=True)
             if index is not None and self._rests_on_block(channel, self._layout.columns[index])
         ]
 
         def take(block: Block) -> tuple[Numbers, NDArray[np.uint8]]:
             shape = len(block), len(self._wanted)
-            values = np.full(shape, np.nan, np.float32)
+            values = np.full(shape, np.nan)
             quality = np.full(shape, Quality.MISSING, np.uint8)
             flags = block.flags.copy()
             for index, junction in guessed:
                 if junction is not None:
                     flags[np.isnan(block.raw[:, junction]), index] |= DOUBTED
-            result = convert(block.raw, flags)
-            values[:, places] = result.values[:, sources]
-            quality[:, places] = result.quality[:, sources]
-            return values, quality
+            values[:, places], quality[:, places] = replay(block, flags).sheet.take(sources)
+            return as_stored(values, exact), np.minimum(quality, np.uint8(Quality.MISSING))
 
         series = tuple(Series(channel.name, channel.unit) for channel in self._wanted)
-        return View(series, take, list(self._notes(whole)), self._served)
+        return View(series, take, list(self._notes(whole)), self._served, exact=bool(exact))
 
     def _rests_on_block(self, channel: Channel, column: Column) -> bool:
         """The firmware's own junction cancels only if the channel is converted as it was then."""
@@ -128,11 +152,14 @@ class _Job:
         if whole and self._dropped:
             yield f"stored, but not in this config and so left out: {', '.join(self._dropped)}"
         for name in self._layout.borrowed:
-            if any(name in channel.needs for channel in self._served):
+            if any(name == channel.reference for channel in self._served):
                 yield (
                     f"the reference {name} is in another scan and was stored in °C, "
                     f"so a change to {name} itself is not applied here"
                 )
+        for name, _ in self._layout.quoted:
+            if any(channel.formula and name in channel.needs for channel in self._served):
+                yield f"{name} is in another scan, so a change to {name} itself is not applied here"
         for channel in self._served:
             if channel.input is None or (logged := self._logged.get(channel.input)) is None:
                 continue

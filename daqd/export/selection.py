@@ -6,14 +6,16 @@ from collections.abc import Iterator, Sequence, Set
 
 import numpy as np
 
+from daqd.core.digits import widened
 from daqd.core.errors import UsageError
-from daqd.core.records import Block, Layout, Quality
+from daqd.core.records import Block, Layout, Numbers, Quality
+from daqd.core.times import EARLIEST_US
 from daqd.core.when import parse_time
 from daqd.export.bins import STATISTICS, binned
 from daqd.export.holdings import choose, renames_for
 from daqd.export.raw import raw_view
 from daqd.export.readings import UNCERTAINTY, VALUES, Readings, Request, Series, View
-from daqd.export.reprocess import reprocessed_views
+from daqd.export.reprocess import Reprocessing
 from daqd.export.uncertain import Uncertainties
 from daqd.export.zones import iso_times
 from daqd.store.reader import Reader
@@ -37,12 +39,16 @@ class Selection:
         self.rows_expected = max(0, min(last_seq, self._last_seq) - first_seq + 1)
         self.rows_read = 0
 
-        self._views = _views(self.layouts, names, request, self._renames)
+        self._reprocessing = None
+        if request.reprocess_with and self.layouts:
+            self._reprocessing = Reprocessing(request.reprocess_with, self.layouts, names)
+        self._views = _views(self.layouts, names, request, self._renames, self._reprocessing)
         found = dict.fromkeys(s for own in self._views.values() for v in own for s in v.series)
         place = {name: at for at, name in enumerate(names or ())}
         self.series = tuple(sorted(found, key=lambda one: place.get(one.name, len(place))))
         units = Counter(one.name for one in self.series)
         self._changed_unit = {name for name, count in units.items() if count > 1}
+        self.exact = any(view.exact for own in self._views.values() for view in own)
         self.counters = ("seq", "count") if request.every_us else ("seq",)
         self.numbers: Sequence[str] = STATISTICS if request.every_us else (VALUES,)
         self._uncertainties: dict[Layout, Uncertainties] = {}
@@ -58,11 +64,20 @@ class Selection:
         return f"{series.name}[{series.unit}]" if changed else series.name
 
     def readings(self) -> Iterator[Readings]:
+        self._warm_up()
         runs = (self._take(blocks) for blocks in self._runs())
         if not self.request.every_us:
             return runs
         wide = (run.widened(self.series) for run in runs)
         return binned(wide, self.request.every_us, self.request.zone)
+
+    def _warm_up(self) -> None:
+        """Formulas with memory are given the rows before the range."""
+        reprocessing, end_us = self._reprocessing, self.request.start_us
+        if reprocessing and reprocessing.look_back_s and end_us > EARLIEST_US:
+            start_us = end_us - round(reprocessing.look_back_s * 1e6)
+            for block in self._reader.blocks(self.scan, start_us, end_us, raw=True):
+                reprocessing.warm_up(block)
 
     def _runs(self) -> Iterator[list[Block]]:
         request = self.request
@@ -87,7 +102,7 @@ class Selection:
         views = self._views[block.layout]
         series = tuple(one for view in views for one in view.series)
         taken = [view.take(block) for view in views]
-        values = np.hstack([values for values, _ in taken])
+        values = np.hstack([self._as_exported(values) for values, _ in taken])
         quality = np.hstack([quality for _, quality in taken]).astype(np.int8)
         if (suspect := quality == Quality.SUSPECT).any():
             for one, count in zip(series, suspect.sum(axis=0).tolist(), strict=True):
@@ -101,8 +116,11 @@ class Selection:
         seq = np.concatenate([np.arange(part.first_seq, part.last_seq + 1) for part in blocks])
         numbers = {VALUES: values}
         if uncertainties := self._uncertainties.get(block.layout):
-            numbers[UNCERTAINTY] = uncertainties.take(block, values)
+            numbers[UNCERTAINTY] = self._as_exported(uncertainties.take(block, values))
         return Readings(series, block.times_us, {"seq": seq}, numbers, quality)
+
+    def _as_exported(self, values: Numbers) -> Numbers:
+        return widened(values) if self.exact else values.astype(np.float32, copy=False)
 
     @property
     def loss(self) -> str | None:
@@ -180,11 +198,13 @@ class Selection:
 
 
 def _views(
-    layouts: Sequence[Layout], names: Sequence[str] | None, request: Request, renames: Renames
+    layouts: Sequence[Layout],
+    names: Sequence[str] | None,
+    request: Request,
+    renames: Renames,
+    reprocessing: Reprocessing | None,
 ) -> dict[Layout, list[View]]:
-    kinds = []
-    if request.reprocess_with and layouts:
-        kinds.append(reprocessed_views(request.reprocess_with, layouts, names))
+    kinds = [reprocessing.views] if reprocessing else []
     if request.raw:
         if layouts and not any(layout.columns for layout in layouts):
             raise UsageError(f"{layouts[0].scan} is imported history, which has no raw values")
@@ -203,4 +223,5 @@ def _stored_view(layout: Layout, names: Sequence[str] | None, renames: Renames) 
         series,
         lambda block: (block.values[:, columns], block.quality[:, columns]),
         stored_names=[layout.channels[at] for at in own.values()],
+        exact=bool(set(own.values()).intersection(layout.exact_channels)),
     )

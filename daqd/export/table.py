@@ -50,7 +50,7 @@ def scan_table(selection: Selection) -> Table:
         Group(selection.counters, np.int64),
         Group(
             [title(stem, part) for stem in stems for part in selection.numbers],
-            np.float32,
+            np.float64 if selection.exact else np.float32,
             [one.unit for one in series for _ in selection.numbers],
         ),
     ]

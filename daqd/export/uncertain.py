@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from daqd.core.records import Block, Layout
-from daqd.export.readings import Numbers, View
+from daqd.core.records import Block, Layout, Numbers
+from daqd.export.readings import View
 from daqd.processing.uncertainty import stored_uncertainty
 from daqd.processing.uncertainty.budget import Budget
 from daqd.state.memory import Memory

@@ -5,6 +5,7 @@ from typing import Any
 
 from daqd.config.model import Alarm, Channel, Config
 from daqd.core.jsontext import dumps
+from daqd.core.quantities import COUNT
 from daqd.core.version import VERSION
 from daqd.thermometry.units import symbol
 
@@ -15,6 +16,12 @@ _GOOD_VALUE = (
 _QUALITY = "{{ {'quality': value_json.quality if value_json is defined else 'missing'} | tojson }}"
 _ALARM_STATE = "{{ value_json.state if value_json is defined else None }}"
 _SPELLINGS = {"ohm": "Ω", "kohm": "kΩ", "uV": "\N{GREEK SMALL LETTER MU}V"}
+_DEVICE_CLASSES = {
+    **dict.fromkeys(("V", "mV"), "voltage"),
+    **dict.fromkeys(("A", "mA"), "current"),
+    **dict.fromkeys(("Hz", "kHz"), "frequency"),
+    **dict.fromkeys(("W", "kW"), "power"),
+}
 
 
 def discovery(config: Config) -> dict[str, bytes]:
@@ -60,22 +67,31 @@ def _availability(config: Config, *suffixes: str) -> dict[str, Any]:
 
 def _sensor(channel: Channel, config: Config) -> dict[str, Any]:
     unit = _SPELLINGS.get(channel.unit, symbol(channel.unit))
+    usual = 6 if unit in ("V", "A", "s") else 3
     keys = {
         **_availability(config, f"instrument/{config.scans[channel.scan].table.instrument}"),
         "value_template": _GOOD_VALUE,
         "json_attributes_topic": f"daqd/{config.site}/channel/{channel.name}",
         "json_attributes_template": _QUALITY,
-        "state_class": "measurement",
-        "suggested_display_precision": 6 if unit == "V" else 3,
+        # A total never starts anew by itself, and an integral may fall.
+        "state_class": "total" if _is_total(channel) else "measurement",
+        "suggested_display_precision": usual if channel.decimals is None else channel.decimals,
     }
     if unit:
         keys["unit_of_measurement"] = unit
     # Only a thermometer's is surely no difference, which the class would convert wrongly.
     if channel.sensor and unit in ("°C", "°F", "K"):
         keys["device_class"] = "temperature"
-    elif unit in ("V", "mV"):
-        keys["device_class"] = "voltage"
+    elif _is_total(channel):
+        keys |= {"device_class": "energy"} if unit in ("Wh", "kWh") else {}
+    elif unit in _DEVICE_CLASSES:
+        keys["device_class"] = _DEVICE_CLASSES[unit]
     return keys
+
+
+def _is_total(channel: Channel) -> bool:
+    recalls = channel.formula.recalls if channel.formula else ()
+    return channel.measurand is COUNT or (bool(recalls) and recalls[-1].function == "integral")
 
 
 def _binary_sensor(alarm: Alarm, config: Config) -> dict[str, Any]:

@@ -123,6 +123,8 @@ def _describe(channel: Channel) -> dict[str, Any]:
         "unit": channel.unit,
         "input": channel.input,
         "sensor": channel.table.sensor,
+        "bit": channel.table.bit,
+        "decimals": channel.decimals,
         "reference": reference if channel.is_thermocouple else None,
         "formula": channel.table.formula,
         "description": channel.table.description,

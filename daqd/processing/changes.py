@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from daqd.config.model import Scan
-from daqd.core.records import QUALITY_WORDS, Block, Quality, Reporter
+from daqd.config.formula import Formula
+from daqd.config.model import Channel, Scan
+from daqd.core.records import QUALITY_WORDS, WAITING, Block, Quality, Reporter
 from daqd.core.times import iso
 
 _BURST = 20  # events that a channel may have in a row
@@ -20,6 +22,7 @@ _USUAL_REASONS = {
     Quality.OPEN: "the sensor or its wiring is broken",
     Quality.MISSING: "the instrument gave no reading",
 }
+_NO_SIGNAL = "there is no signal: its source has stopped or is too slow, or a wire is broken"
 
 
 @dataclass
@@ -40,6 +43,8 @@ class QualityChanges:
 
     def note(self, block: Block, doubts: Mapping[tuple[int, Quality], str], checked: bool) -> None:
         worst = block.quality.max(axis=0)
+        if (waiting := np.flatnonzero(worst == WAITING)).size:
+            worst[waiting] = self._without_waits(block, waiting)
         for index in np.flatnonzero(worst != self._reported).tolist():
             quality = Quality(worst[index])
             self._changed(block, index, quality, doubts.get((index, quality)))
@@ -48,6 +53,12 @@ class QualityChanges:
                 self._set_reason(self._scan.channels[index].name, doubt)
         if checked:
             self.vouched_us = int(block.times_us[-1])
+
+    def _without_waits(self, block: Block, indices: NDArray[np.intp]) -> NDArray[np.uint8]:
+        """A wait is no news: such a channel stands as it was last reported."""
+        quality = block.quality[:, indices]
+        worst = np.where(quality == WAITING, 0, quality).max(axis=0)
+        return np.where(worst > 0, worst, self._reported[indices])
 
     def _set_reason(self, name: str, reason: str) -> None:
         if self.reasons.get(name) != reason:
@@ -58,7 +69,9 @@ class QualityChanges:
         time_us = int(block.times_us[np.argmax(block.quality[:, index] == quality)])
         reason = doubt or _USUAL_REASONS.get(quality)
         if channel.formula and quality not in (Quality.GOOD, Quality.OUT_OF_RANGE):
-            reason = f"it inherits that from {' or '.join(channel.formula.inputs[:4])}"
+            reason = _inherited(block, channel.formula)
+        elif quality and doubt is None and _reads_zero(block, channel):
+            reason = _NO_SIGNAL
         self._set_reason(channel.name, reason or "")
         earned = max(0, time_us - allowance.at_us) / _REFILL_US
         allowance.events, allowance.at_us = min(_BURST, allowance.events + earned), time_us
@@ -80,3 +93,20 @@ class QualityChanges:
         self._reporter.event("quality", channel.name, message, **details)
         self._reported[index] = quality
         allowance.events, allowance.held_back = allowance.events - 1, 0
+
+
+def _inherited(block: Block, formula: Formula) -> str:
+    layout, worst = block.layout, block.quality.max(axis=0).tolist()
+    quoted = block.flags[:, layout.first_quoted : layout.first_total].max(axis=0).tolist()
+    quality = dict(zip(layout.channels, worst, strict=True))
+    quality |= {one.name: code for one, code in zip(layout.quoted, quoted, strict=True)}
+    causes = [name for name in formula.inputs if quality.get(name)] or formula.inputs
+    return f"it inherits that from {' or '.join(causes[:4])}"
+
+
+def _reads_zero(block: Block, channel: Channel) -> bool:
+    """Of a quantity for which that is no sound reading."""
+    if channel.measurand is None or channel.measurand.zero == "sound":
+        return False
+    own = [at for at, column in enumerate(block.layout.columns) if column.input == channel.input]
+    return bool((block.raw[:, own] == 0).any())

@@ -1,20 +1,24 @@
 """One scan's way from raw block to judged readings."""
 
-import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from daqd.core.records import Block, Layout, Quality
+from daqd.core.records import Block, Layout, Numbers
 from daqd.processing.changes import QualityChanges
 from daqd.processing.convert import DOUBTED, Converter
 from daqd.processing.diagnostics import diagnostics_for
 from daqd.processing.diagnostics.base import Evidence, LoopMeter, ScanContext, Sinks
 from daqd.processing.diagnostics.intermittent import IntermittentWatch
+from daqd.processing.history.derivation import Derivation, Recollections, look_back_s
+from daqd.processing.history.replay import Replay
+from daqd.processing.history.totals import Totals
+from daqd.processing.lending import Lending
+from daqd.processing.sheet import Codes
 from daqd.processing.spec import ScanSpec
 from daqd.state.records import Latest
-from daqd.thermometry.units import to_celsius
-from daqd_drivers.plan import Flag, RawBlock
+from daqd_drivers.plan import RawBlock
 
 
 class Pipeline:
@@ -22,20 +26,42 @@ class Pipeline:
 
     def __init__(self, spec: ScanSpec, sinks: Sinks) -> None:
         self.spec = spec
-        self._state = sinks.state
         self._convert = Converter(spec.scan.channels, spec.scan.layout)
         self._changes = QualityChanges(spec.scan, sinks.reporter)
         context = ScanContext(spec, self._convert, sinks)
         self._diagnostics = diagnostics_for(context)
         self._intermittent = IntermittentWatch(context)
+        self._lending = Lending(spec, sinks.state)
+        self._recollections = Recollections()
+        self._derive = Derivation(self._convert, self._recollections)
+        self.totals = Totals(context, self._derive)
+        self.look_back_s = 0.0  # how much of the past its windows want
+        if self._derive.has_windows:
+            self.look_back_s = look_back_s(spec.scan.channels, spec.scan.period_s)
+        self._replays: dict[Layout, Replay] = {}
 
     def restore(self, predecessor: "Pipeline | None" = None) -> None:
         """`predecessor` has served the same inputs, on a connection that goes on."""
         for check in self._diagnostics:
             check.restore()
         self._intermittent.restore()
+        self.totals.restore()
+        self._replays.clear()
         if predecessor:
             self._changes.vouched_us = predecessor._changes.vouched_us
+
+    def recall(self, blocks: Iterable[Block]) -> None:
+        """Before `restore`: fills the windows from earlier rows, as this config converts them."""
+        scan = self.spec.scan
+        for block in blocks if self.look_back_s else ():
+            layout = block.layout
+            lent = layout.borrowed or layout.quoted  # as the config of the time converted them
+            if layout.imported or (lent and layout.config != scan.layout.config):
+                continue
+            if layout not in self._replays:
+                recollections = Recollections(self._recollections.windows)
+                self._replays[layout] = Replay(scan.channels, layout, recollections)
+            self._replays[layout](block, block.flags)
 
     def prepare(self, meter: LoopMeter) -> None:
         for check in self._diagnostics:
@@ -53,13 +79,8 @@ class Pipeline:
     def process(
         self, layout: Layout, times_us: NDArray[np.int64], raw: RawBlock, meter: LoopMeter | None
     ) -> Block:
-        """`layout` is the spec's, with the config that is in force."""
-        # Converting what will be stored, not what was read, makes reprocessing exact.
-        values, flags = np.asarray(raw.values, np.float32), raw.flags
-        for name in layout.borrowed:
-            reference_c, flag = self._borrow(name, times_us)
-            values = np.column_stack([values, reference_c])
-            flags = np.column_stack([flags, np.full(len(flags), flag, np.uint8)])
+        """`layout` is the spec's, with the config in force. The block may have `WAITING` in it."""
+        values, flags = self._whole_raw(layout, times_us, raw)
         conversion = self._convert(values, flags)
         evidence = Evidence(times_us, raw, conversion, meter)
         doubts = [doubt for check in self._diagnostics for doubt in check.doubts(evidence)]
@@ -70,7 +91,9 @@ class Pipeline:
                 if (column := self._convert.column_of[doubt.channel]) is not None:
                     flags[slice(None) if doubt.rows is None else doubt.rows, column] |= DOUBTED
             conversion = self._convert(values, flags)  # so that dependants inherit the doubt
-        block = Block(layout, times_us, conversion.values, conversion.quality, values, flags)
+        self.totals.add_integrals(values, self._derive(times_us, conversion))
+        self.totals.report(int(times_us[-1]))
+        block = Block(layout, times_us, conversion.values, conversion.quality.copy(), values, flags)
         reasons = {(doubt.channel, doubt.quality): doubt.reason for doubt in reversed(doubts)}
         self._changes.note(block, reasons, raw.checked)
         return block
@@ -79,15 +102,19 @@ class Pipeline:
         """Of the block that was processed last."""
         return Latest.of(block, self._changes.reasons, self.spec.references)
 
-    def _borrow(self, name: str, times_us: NDArray[np.int64]) -> tuple[NDArray[np.float32], int]:
-        """The latest °C of another scan's channel, for those rows that it is fresh enough for."""
-        lender = self.spec.lenders[name]
-        latest = self._state.snapshot().latest.get(lender.scan)
-        # A reference has checks of its own, which a reading from before a reload may have lacked.
-        if not latest or name not in latest.references:
-            return np.full(len(times_us), math.nan, np.float32), Flag.MISSING
-        index = latest.layout.channels.index(name)
-        reference_c = to_celsius(float(latest.values[index]), latest.layout.units[index])
-        fresh = np.abs(times_us - latest.time_us) <= lender.too_old_s * 1e6
-        flag = DOUBTED if latest.quality[index] == Quality.SUSPECT else 0
-        return np.where(fresh, reference_c, math.nan).astype(np.float32), flag
+    def _whole_raw(
+        self, layout: Layout, times_us: NDArray[np.int64], raw: RawBlock
+    ) -> tuple[Numbers, Codes]:
+        # Converting what will be stored, not what was read, makes reprocessing exact.
+        measured = np.asarray(raw.values, np.float32)
+        if layout.raw_width == len(layout.columns):
+            return measured, raw.flags
+        shape, own = (len(times_us), layout.raw_width), len(layout.columns)
+        dtype = np.float64 if layout.exact_columns else np.float32
+        values, flags = np.full(shape, np.nan, dtype), np.zeros(shape, np.uint8)
+        values[:, :own], flags[:, :own] = measured, raw.flags
+        counters = [at for at in layout.exact_columns if at < own]
+        values[:, counters] = raw.values[:, counters]
+        self._lending.fill(times_us, values, flags)
+        self.totals.add_counts(times_us, values, flags)
+        return values, flags

@@ -10,10 +10,13 @@ from daqd_drivers.plan import Column
 
 @dataclass(frozen=True)
 class Lender:
-    """Another scan, whose channel is a reference here."""
+    """Another scan, whose channel a thermocouple or a formula here rests on."""
 
     scan: str
     too_old_s: float
+    origin: str
+    unit: str
+    exact: bool
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class ScanSpec:
     columns: tuple[Column, ...]
     origins: tuple[str, ...]  # by channel: what its probe's state is kept under
     references: frozenset[str]  # its channels on which a thermocouple of any scan rests
-    lenders: Mapping[str, Lender]  # by borrowed channel
+    lenders: Mapping[str, Lender]  # by borrowed or quoted channel
     agreements: frozenset[tuple[str, Agreement]]  # each with the group that it compares
     stated_limits: frozenset[str]  # the keys of `diagnostics` that the user wrote
     shortest_period_s: float  # of the scans on its instrument
@@ -32,7 +35,7 @@ class ScanSpec:
     @staticmethod
     def of(config: Config, scan: Scan) -> "ScanSpec":
         names = set(scan.layout.channels)
-        lending = {name: config.scans[config.channels[name].scan] for name in scan.layout.borrowed}
+        foreign = (*scan.layout.borrowed, *(one.name for one in scan.layout.quoted))
         return ScanSpec(
             scan=replace(
                 scan,
@@ -42,7 +45,7 @@ class ScanSpec:
             columns=scan.layout.columns,
             origins=tuple(config.origins[name] for name in scan.layout.channels),
             references=config.references & names,
-            lenders={name: Lender(one.name, one.too_old_s) for name, one in lending.items()},
+            lenders={name: _lender(config, config.channels[name]) for name in foreign},
             agreements=frozenset(
                 (group_of(config, agreement), agreement)
                 for agreement in config.agreements.values()
@@ -54,4 +57,10 @@ class ScanSpec:
 
 
 def _unlabelled(channel: Channel) -> Channel:
-    return replace(channel, table=channel.table.model_copy(update={"description": None, "was": ()}))
+    labels = {"description": None, "was": (), "decimals": None}
+    return replace(channel, table=channel.table.model_copy(update=labels))
+
+
+def _lender(config: Config, channel: Channel) -> Lender:
+    too_old_s, origin = config.scans[channel.scan].too_old_s, config.origins[channel.name]
+    return Lender(channel.scan, too_old_s, origin, channel.unit, channel.exact)

@@ -43,17 +43,31 @@ def _wired(config: Config, channel: Channel, place: int) -> dict[str, Any]:
     wired = table.model_dump(include=keys, exclude_none=True)
     if channel.wires:
         wired["wires"] = channel.wires
-    if sensor is None and channel.wires:
-        return wired | {"ohms": 0.5 * (table.range or 200.0)}
     if sensor is None:
-        smallest = config.scans[channel.scan].table.range or 5.0
-        return wired | {"volts": 0.5 * (table.range or smallest) / (table.amplifier_gain or 1)}
+        return wired | _signal(config, channel)
     wired["sensor"] = table.sensor
     if channel.reference is not None:
         wired["reference"] = channel.reference if isinstance(channel.reference, float) else _ROOM_C
     if channel.name in config.references:
         return wired | {"temperature": _ROOM_C}
     return wired | {"temperature": _drifting(sensor, channel.is_thermocouple, place)}
+
+
+def _signal(config: Config, channel: Channel) -> dict[str, Any]:
+    assert channel.measurand
+    table, scan_range = channel.table, config.scans[channel.scan].table.range
+    signals: dict[str, dict[str, Any]] = {
+        "volts": {"volts": 0.5 * (table.range or scan_range or 5.0) / (table.amplifier_gain or 1)},
+        "ohms": {"ohms": 0.5 * (table.range or 200.0)},
+        "amps": {"amps": 0.5 * (table.range or 1.0)},
+        "ac_amps": {"ac_amps": 0.5 * (table.range or 1.0)},
+        "ac_volts": {"ac_volts": 0.75 * (table.range or 300.0), "hertz": 50.0},
+        "hertz": {"ac_volts": 0.5 * (table.range or 10.0), "hertz": 50.0},
+        "period": {"ac_volts": 0.5 * (table.range or 10.0), "hertz": 50.0},
+        "count": {"count_hertz": 1.0},
+        "digital": {"byte": 255},
+    }
+    return signals[channel.measurand.name]
 
 
 def _drifting(sensor: Sensor, hot: bool, place: int) -> dict[str, Any]:

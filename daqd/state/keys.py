@@ -87,6 +87,31 @@ READINGS_APART = Family("apart", ProbeRecord)  # its volts and the firmware's te
 JUNCTION_RAMP = Family("ramp", ProbeRecord)  # its reference junction changes too fast
 ZONE_TESTS = Key("zone_tests", dict[str, int])  # by origin: when the doubt lapses
 
+
+@dataclass(frozen=True)
+class CountRecord:
+    total: int
+    count: int  # as the instrument last gave it
+    time_us: int
+    hertz: float = 0.0  # how fast it last rose
+
+
+COUNT = Family("count", CountRecord)
+
+# About an integral, by the origin of its call: what it integrates, whatever the names.
+
+
+@dataclass(frozen=True)
+class IntegralRecord:
+    channel: str
+    text: str
+    total: float
+    last_us: int  # of the last good reading
+    last_value: float
+
+
+INTEGRAL = Family("integral", IntegralRecord)
+
 # About a group of probes, by their origins joined with "+".
 
 DISAGREEING_SINCE_US = Family("disagreement", int)

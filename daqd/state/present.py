@@ -145,7 +145,11 @@ def _only(entries: Mapping[str, T], wanted: Callable[[str], bool]) -> dict[str, 
 def _outlines(config: Config) -> dict[str, ScanOutline]:
     return {
         name: ScanOutline(
-            scan.table.instrument, scan.period_s, scan.too_old_s, frozenset(scan.layout.channels)
+            scan.table.instrument,
+            scan.period_s,
+            scan.too_old_s,
+            frozenset(scan.layout.channels),
+            {c.name: c.decimals for c in scan.channels if c.decimals is not None},
         )
         for name, scan in config.scans.items()
     }
@@ -190,4 +194,5 @@ def _carried(old: Snapshot, scan: Scan, former: Mapping[str, str]) -> Latest | N
         latest.quality[places],
         {name: latest.reasons[was] for name, was in kept.items() if was in latest.reasons},
         frozenset(name for name, was in kept.items() if was in latest.references),
+        frozenset(name for name, was in kept.items() if was in latest.waiting),
     )

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd.config.model import Config
-from daqd.core.records import QUALITY_WORDS, Block, Layout, Position, Quality
+from daqd.core.records import QUALITY_WORDS, WAITING, Block, Layout, Numbers, Position, Quality
 from daqd.core.times import iso
 from daqd_drivers.interface import Identity
 
 LoopVerdict = Literal["sound", "drift", "step", "short", "open"]
+
+_WAITING_REASON = "it is waiting for a window to fill, or for another scan to begin"
 
 
 @dataclass(frozen=True)
@@ -21,19 +23,22 @@ class Latest:
 
     layout: Layout
     time_us: int
-    values: NDArray[np.float32]
+    values: Numbers
     quality: NDArray[np.uint8]
     reasons: Mapping[str, str] = field(default_factory=dict)  # by channel: why it is not good
     references: frozenset[str] = frozenset()  # the channels that were checked as references
+    waiting: frozenset[str] = frozenset()  # the channels that are missing by design
 
     @staticmethod
     def of(
         block: Block, reasons: Mapping[str, str] = {}, references: frozenset[str] = frozenset()
     ) -> "Latest":
-        time_us = int(block.times_us[-1])
-        return Latest(
-            block.layout, time_us, block.values[-1], block.quality[-1], reasons, references
-        )
+        layout, time_us, quality = block.layout, int(block.times_us[-1]), block.quality[-1]
+        waiting = frozenset(layout.channels[at] for at in np.flatnonzero(quality == WAITING))
+        if waiting:
+            quality = np.minimum(quality, np.uint8(Quality.MISSING))
+            reasons = {**reasons, **dict.fromkeys(waiting, _WAITING_REASON)}
+        return Latest(layout, time_us, block.values[-1], quality, reasons, references, waiting)
 
     @staticmethod
     def missing(layout: Layout, time_us: int, reason: str | None = None) -> "Latest":
@@ -88,7 +93,7 @@ class LoopStatus:
 @dataclass(frozen=True)
 class UncertaintyStatus:
     time_us: int
-    value: np.float32
+    value: np.floating[Any]
     summary: Mapping[str, Any]  # the JSON of its budget's total
 
 
@@ -100,6 +105,7 @@ class ScanOutline:
     period_s: float | None
     too_old_s: float
     channels: frozenset[str]
+    decimals: Mapping[str, int] = field(default_factory=dict)  # where they are settled
 
 
 @dataclass(frozen=True, kw_only=True)

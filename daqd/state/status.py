@@ -55,6 +55,8 @@ def _channels(status: Status) -> dict[str, dict[str, Any]]:
             if name in outline.channels:
                 reason = None if reading["quality"] == "good" else latest.reasons.get(name)
                 channels[name] = {"scan": scan, **reading, "reason": reason, "stale": stale}
+                if name in outline.decimals:
+                    channels[name]["decimals"] = outline.decimals[name]
     return channels
 
 

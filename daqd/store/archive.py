@@ -15,7 +15,7 @@ from daqd.core.errors import DaqdError
 from daqd.core.jsontext import dumps
 from daqd.core.records import Block, Event, Layout
 from daqd.state.memory import Memory
-from daqd.store.codec import describe, pack, pack_extremes
+from daqd.store.codec import describe, pack, pack_extremes, pack_numbers
 from daqd.store.database import open_for_writing
 from daqd.store.lock import StoreLock
 from daqd.store.reader import Reader
@@ -175,12 +175,14 @@ class Archive(Reader):
                 (*place, pack_extremes(block)),
             ).lastrowid
             times = np.diff(block.times_us, prepend=0)
-            arrays = times, block.quality, block.flags, block.values
+            codes = (pack(array, deflate) for array in (times, block.quality, block.flags))
+            results = pack_numbers(block.values, block.layout.exact_channels, deflate)
             # Raw readings shrink most, and neither MQTT nor plots ever unpack them.
-            raw = pack(block.raw, deflate or block.values.size >= _SMALL_READINGS)
+            squeeze = deflate or block.values.size >= _SMALL_READINGS
+            raw = pack_numbers(block.raw, block.layout.exact_columns, squeeze)
             self.connection.execute(
                 "INSERT INTO payloads VALUES (?, ?, ?, ?, ?, ?)",
-                (block_id, *(pack(array, deflate) for array in arrays), raw),
+                (block_id, *codes, results, raw),
             )
             self.connection.execute(
                 "UPDATE scans SET longest_us = :span WHERE id = :id AND longest_us < :span",

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -9,12 +10,14 @@ import numpy as np
 import orjson
 from numpy.typing import DTypeLike, NDArray
 
-from daqd.core.records import Block, Layout
+from daqd.core.digits import widened
+from daqd.core.records import Block, Layout, Numbers, Quoted
 from daqd.store.database import DamagedError
 from daqd_drivers.plan import Column, Quantity
 
 _PLAIN, _DEFLATED = 0, 1
 _HEADER = struct.Struct("<BI")  # encoding, CRC-32 of the rest
+_LENGTH = struct.Struct("<I")
 
 
 def pack(array: NDArray[Any], deflate: bool) -> bytes:
@@ -49,18 +52,46 @@ def unpack(blob: bytes, dtype: DTypeLike, shape: tuple[int, ...]) -> NDArray[Any
         raise DamagedError(f"a block cannot be unpacked: {error}") from None
 
 
-def extremes_dtype(channels: int) -> np.dtype[np.void]:
-    return np.dtype([(name, kind, (channels,)) for name, kind in _EXTREMES])
+def pack_numbers(array: Numbers, exact: Sequence[int], deflate: bool) -> bytes:
+    """Only the `exact` columns take the room of a float64."""
+    if not exact:
+        return pack(array.astype(np.float32, copy=False), deflate)
+    narrow = pack(np.delete(array, exact, axis=1).astype(np.float32), deflate)
+    return _LENGTH.pack(len(narrow)) + narrow + pack(array[:, exact], deflate)
 
 
-_EXTREMES = (("low", "<f4"), ("high", "<f4"), ("worst", "u1"))
+def unpack_numbers(blob: bytes, shape: tuple[int, int], exact: Sequence[int]) -> Numbers:
+    if not exact:
+        return unpack(blob, np.float32, shape)
+    end, (rows, columns) = _LENGTH.size + int.from_bytes(blob[: _LENGTH.size], "little"), shape
+    array, others = np.empty(shape), np.delete(np.arange(columns), exact)
+    if len(others):
+        array[:, others] = unpack(blob[_LENGTH.size : end], np.float32, (rows, len(others)))
+    array[:, exact] = unpack(blob[end:], np.float64, (rows, len(exact)))
+    return array
+
+
+def _extremes_dtype(layout: Layout) -> np.dtype[np.void]:
+    every, exact = (len(layout.channels),), (len(layout.exact_channels),)
+    narrow = [("low", "<f4", every), ("high", "<f4", every), ("worst", "u1", every)]
+    return np.dtype([*narrow, ("exact_low", "<f8", exact), ("exact_high", "<f8", exact)])
 
 
 def pack_extremes(block: Block) -> bytes:
-    parts = np.fmin.reduce(block.values), np.fmax.reduce(block.values), block.quality.max(axis=0)
-    return b"".join(
-        part.astype(kind).tobytes() for part, (_, kind) in zip(parts, _EXTREMES, strict=True)
-    )
+    low, high = np.fmin.reduce(block.values), np.fmax.reduce(block.values)
+    exact = block.layout.exact_channels
+    parts = low, high, block.quality.max(axis=0), low[exact], high[exact]
+    return np.array(parts, _extremes_dtype(block.layout)).tobytes()
+
+
+def unpack_extremes(blobs: bytes, layout: Layout) -> tuple[Numbers, Numbers, NDArray[np.uint8]]:
+    """Lowest value, highest value and worst quality; each blocks × channels."""
+    extremes = np.frombuffer(blobs, _extremes_dtype(layout))
+    low, high = extremes["low"], extremes["high"]
+    if exact := layout.exact_channels:
+        low, high = widened(low), widened(high)
+        low[:, exact], high[:, exact] = extremes["exact_low"], extremes["exact_high"]
+    return low, high, extremes["worst"]
 
 
 def describe(layout: Layout) -> str:
@@ -68,6 +99,12 @@ def describe(layout: Layout) -> str:
         {key: value for key, value in asdict(column).items() if value is not None}
         for column in layout.columns
     ]
+    # Left out where empty, so that a scan that has none goes on under its format 1 layout.
+    added = {
+        "quoted": [list(q) for q in layout.quoted],
+        "totals": layout.totals,
+        "exact": layout.exact,
+    }
     return orjson.dumps(
         {
             "period_s": layout.period_s,
@@ -76,6 +113,7 @@ def describe(layout: Layout) -> str:
             "columns": columns,
             "borrowed": layout.borrowed,
             "imported": layout.imported,
+            **{key: value for key, value in added.items() if value},
         }
     ).decode()
 
@@ -92,6 +130,9 @@ def parse_layout(scan: str, description: str, config: str) -> Layout:
             tuple(stored["borrowed"]),
             config,
             stored["imported"],
+            tuple(Quoted(*each) for each in stored.get("quoted", ())),
+            tuple(stored.get("totals", ())),
+            tuple(stored.get("exact", ())),
         )
     except (ValueError, KeyError, TypeError) as error:
         raise DamagedError(f"a layout cannot be read: {error}") from None

@@ -11,11 +11,12 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from daqd.core.digits import as_stored
 from daqd.core.errors import DaqdError
-from daqd.core.records import Block, Event, Layout, Position
+from daqd.core.records import Block, Event, Layout, Numbers, Position
 from daqd.core.times import EARLIEST_US, LATEST_US
 from daqd.state.memory import Memory
-from daqd.store.codec import extremes_dtype, parse_layout, unpack
+from daqd.store.codec import parse_layout, unpack, unpack_extremes, unpack_numbers
 from daqd.store.database import DamagedError, is_damage, open_for_reading
 
 _BLOCKS_PER_QUERY = 32
@@ -33,8 +34,8 @@ class Summaries:
     count: NDArray[np.int64]
     first_us: NDArray[np.int64]
     last_us: NDArray[np.int64]
-    low: NDArray[np.float32]  # blocks × channels; NaN where a block has no value
-    high: NDArray[np.float32]
+    low: Numbers  # blocks × channels; NaN where a block has no value
+    high: Numbers
     worst: NDArray[np.uint8]
 
 
@@ -189,8 +190,7 @@ class Reader:
             same = next((i for i, row in enumerate(rows) if row[0] != rows[0][0]), len(rows))
             _, *numbers, blobs = zip(*rows[:same], strict=True)
             first_seq, count, first_us, last_us = np.array(numbers, np.int64)
-            extremes = np.frombuffer(b"".join(blobs), extremes_dtype(len(layout.channels)))
-            low, high, worst = extremes["low"], extremes["high"], extremes["worst"]
+            low, high, worst = unpack_extremes(b"".join(blobs), layout)
             yield Summaries(layout, first_seq, count, first_us, last_us, low, high, worst)
             seq = int(first_seq[-1] + count[-1])
 
@@ -244,14 +244,17 @@ class Reader:
     def _block(self, layout_id: int, first_seq: int, count: int, *blobs: bytes) -> Block:
         layout = self.layout(layout_id)
         shape = count, len(layout.channels)
-        raw_shape = count, len(layout.columns) + len(layout.borrowed)
+        raw_shape = count, layout.raw_width
         times, results, quality, *rest = blobs
+        exact = layout.exact_channels
         return Block(
             layout,
             np.cumsum(unpack(times, np.int64, (count,))),
-            unpack(results, np.float32, shape),
+            as_stored(unpack_numbers(results, shape, exact), exact),
             unpack(quality, np.uint8, shape),
-            unpack(rest[0], np.float32, raw_shape) if rest else np.empty((count, 0), np.float32),
+            unpack_numbers(rest[0], raw_shape, layout.exact_columns)
+            if rest
+            else np.empty((count, 0), np.float32),
             unpack(rest[1], np.uint8, raw_shape) if rest else np.empty((count, 0), np.uint8),
             first_seq,
         )

@@ -28,6 +28,7 @@ def setup(config: Config) -> dict[str, Any]:
                     "name": channel.name,
                     "unit": channel.unit,
                     "description": channel.table.description,
+                    "decimals": channel.decimals,
                     "thermocouple": channel.is_thermocouple,
                 }
                 for channel in scan.channels

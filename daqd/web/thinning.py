@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from daqd.core.records import Block, Layout
+from daqd.core.digits import widened
+from daqd.core.records import Block, Layout, Numbers
 from daqd.core.times import EARLIEST_US, LATEST_US
 from daqd.store.plot_queries import PlotRange
 from daqd.store.reader import Reader, Summaries
@@ -17,7 +18,7 @@ _GAP_PERIODS = 1.5  # rows further apart than this have a missed slot between th
 _BLOCKS_PER_READ = 16
 
 Times = NDArray[np.int64]
-Values = NDArray[np.float32]
+Values = Numbers
 Column = tuple[str, str]  # a channel and its unit, which a new config may change
 
 
@@ -48,7 +49,8 @@ class Envelope:
         steps, shape = window.steps, (window.steps, len(columns))
         self._first_us, self._last_us = np.full(steps, LATEST_US), np.full(steps, EARLIEST_US)
         self._period_us = np.zeros(steps)
-        self._low, self._high = np.full((2, *shape), np.nan, np.float32)
+        self._low: Values = np.full(shape, np.nan, np.float32)  # until an exact channel comes
+        self._high: Values = self._low.copy()
         self._worst = np.zeros(shape, np.uint8)
         self._seen = np.zeros(len(columns), bool)
         self._places: dict[Layout, tuple[list[int], list[int]]] = {}
@@ -104,6 +106,10 @@ class Envelope:
         theirs, ours = self._place(layout)
         if not len(first_us) or not ours:
             return
+        if set(theirs).intersection(layout.exact_channels):
+            self._low, self._high = widened(self._low), widened(self._high)
+        if self._low.dtype == np.float64:
+            low, high = widened(low), widened(high)
         window = self._window
         step = (first_us + last_us) // 2 // window.step_us - window.start_us // window.step_us
         set_back = (np.diff(step) < 0).any()  # the clock was; otherwise nothing need be copied

@@ -52,7 +52,8 @@ class Furnace:
         unit, limit = ("F", 752) if flags["fahrenheit"] else ("C", 400)
         channels = [
             f'{names["top"]} = {{ input = 101, sensor = "K", unit = "{unit}"{reference} }}',
-            f'{names["side"]} = {{ input = 102, sensor = "K", description = "{self._dice.random()}" }}',
+            f'{names["side"]} = {{ input = 102, sensor = "K", '
+            f'description = "{self._dice.random()}" }}',
             f'{names["zone"]} = {{ input = 105, sensor = "pt100" }}',
         ]
         heaters = [(names["hot"], "top", limit, _GUARDED), (names["warm"], "side", 400, _BYSTANDER)]

@@ -40,6 +40,6 @@ def command(
             for name, one in () if table else status["channels"].items():
                 if shown.get(name) != one["time"]:
                     shown[name] = one["time"]
-                    value = format_value(one["value"], one["unit"])
+                    value = format_value(one["value"], one["unit"], one.get("decimals"))
                     print(one["time"], name, value, one["quality"], sep="\t", flush=True)
             time.sleep(_REFRESH_S)

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Collection, Sequence
 
-from daqd.config.model import Config, Scan
+from daqd.config.model import CONNECTING_S, Config, Scan
 from daqd.core.records import Block, Reporter
 from daqd.core.subscribers import Subscribers
 from daqd.core.times import iso
@@ -15,8 +15,6 @@ from daqd.state.memory import Memory
 from daqd.state.present import State
 from daqd.state.records import AlarmStatus
 from daqd_drivers.interface import Output
-
-_CONNECTING_S = 7.0
 
 
 class _ScanAlarms:
@@ -127,7 +125,7 @@ class AlarmBoard:
         if scan.name in running_scans:
             return self._scans[scan.name].heard_s
         # Setting an instrument up can take as long again as its scans do.
-        return self._steady_s() + _CONNECTING_S + scan.busy_s
+        return self._steady_s() + CONNECTING_S + scan.busy_s
 
     def _inherit(self, config: Config, alarms: dict[str, RunningAlarm]) -> None:
         found = inheritances(config, self._memory)

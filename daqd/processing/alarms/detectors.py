@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd.config.tables import AlarmTable
+from daqd.core.records import Numbers
 
 Times = NDArray[np.int64]
-Values = NDArray[np.float32]
+Values = Numbers
 Mask = NDArray[np.bool_]
 
 _NEVER_US = 2**62
@@ -50,7 +51,7 @@ class Limits:
     def range_around(self, values: Values, active: Mask) -> tuple[Values, Values]:
         """How far each may move and cross no limit: for an active one, that of the hysteresis."""
         slack = active * self._hysteresis
-        above, below = np.array([self.above - slack, self.below + slack], np.float32)
+        above, below = np.array([self.above - slack, self.below + slack], values.dtype)
         over = values > above
         under = ~over & (active | (values < below))
         low = np.where(over, np.nextafter(above, _INFINITY), np.where(under, -_INFINITY, below))
@@ -65,7 +66,7 @@ class Window:
         self._bucket_us = max(1, round(length_s * 1e6 / _BUCKETS))
         self._period_us = round(period_s * 1e6)
         self._hole_us = (2.5 * period_s + length_s / 4) * 1e6
-        self._low, self._high = np.full((2, _BUCKETS + 1, channels), np.nan, np.float32)
+        self._low, self._high = np.full((2, _BUCKETS + 1, channels), np.nan)
         self._numbers = np.full(_BUCKETS + 1, -_NEVER_US)
         self._last_us = -_NEVER_US
         self._unbroken_since_us = _NEVER_US
@@ -79,7 +80,7 @@ class Window:
         self._last_us = int(times_us[-1])
         numbers = times_us // self._bucket_us
         ends = np.flatnonzero(np.append(numbers[1:] != numbers[:-1], True))
-        lows, highs = np.empty((2, len(ends), values.shape[1]), np.float32)
+        lows, highs = np.empty((2, len(ends), values.shape[1]), values.dtype)
         start = 0
         for step, end in enumerate(ends.tolist()):
             number, rows = numbers[end], values[start : end + 1]

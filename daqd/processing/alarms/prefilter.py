@@ -20,7 +20,7 @@ class Prefilter:
         self._entries = {
             alarm: np.flatnonzero(self._owners == n) for n, alarm in enumerate(self._alarms)
         }
-        self._low, self._high = np.zeros((2, len(self._channels)), np.float32)
+        self._low, self._high = np.zeros((2, len(self._channels)))
         self._quality = np.full(len(self._channels), _NO_QUALITY, np.uint8)
         self._until_us = np.zeros(len(self._channels), np.int64)
 

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from daqd.config.model import Alarm, Config, Scan
 from daqd.config.tables import AlarmTable
-from daqd.core.records import QUALITY_WORDS, Block, Quality
+from daqd.core.records import QUALITY_WORDS, WAITING, Block, Quality
 from daqd.processing.alarms.detectors import Limits, Plateau, QuietRange, Rate, Trigger, Verdict
 from daqd.state.keys import Cause
 from daqd_drivers.options import format_duration
@@ -87,7 +88,7 @@ class Watch:
             return None
         values, quality = block.values[-1, self.indices], block.quality[-1, self.indices]
         for name in self.failures:
-            if quality[self.names.index(name)] <= self._worst_allowed:
+            if not self._failed(quality)[self.names.index(name)]:
                 return None  # its next good reading may end the failure
         low, high = self._detector.range_around(values, self._trigger.active)
         return QuietRange(low, high, quality, self._trigger.due_us)
@@ -105,8 +106,9 @@ class Watch:
         good = quality.max(axis=0) == Quality.GOOD  # a suspect reading clears nothing
         was_active = self._trigger.active
         began = self._trigger(verdict, may_clear=good) & ~was_active
-        self.decided = self.decided or not self._trigger.delaying
-        failed = quality > self._worst_allowed
+        waiting = (quality[-1] == WAITING).any()  # nothing is known of the condition yet
+        self.decided = self.decided or not (self._trigger.delaying or waiting)
+        failed = self._failed(quality)
 
         passing = []
         for at in np.flatnonzero(began.any(axis=0)).tolist():
@@ -130,6 +132,9 @@ class Watch:
             self.conditions = {name: c for name, c in self.conditions.items() if active[name]}
         return passing
 
+    def _failed(self, quality: NDArray[np.uint8]) -> NDArray[np.bool_]:
+        return np.asarray((quality > self._worst_allowed) & (quality != WAITING))
+
     def _fail(self, cause: Cause) -> Cause:
         """Returns the failure that stands: the first, unless that was only a silence."""
         standing = self.failures.get(cause.channel)
@@ -152,6 +157,12 @@ class Watch:
             kind, text = "rate", f"changed by {change}, more than {table.rate:g}"
         else:
             kind = "above" if table.above is not None and figure > table.above else "below"
-            text = f"is {figure:.6g} {unit}, {kind} {getattr(table, kind):g}"
+            size = f"{figure:.{_digits(figure)}g} {unit}".strip()
+            text = f"is {size}, {kind} {getattr(table, kind):.15g}"
         # Through text, so that a float32 keeps only the digits that it has.
         return Cause(self.names[at], kind, text, int(verdict.times_us[step]), float(str(figure)))
+
+
+def _digits(figure: float) -> int:
+    """A count keeps all of them."""
+    return 16 if figure == round(figure) else 6

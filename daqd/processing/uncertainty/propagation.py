@@ -12,10 +12,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from daqd.config.formula import Expression, Formula
 from daqd.config.model import Channel, Config
-from daqd.core.records import Layout
-from daqd.processing.convert import Codes, Converter, Floats
+from daqd.core.records import Layout, Numbers, Quality
+from daqd.processing.convert import Converter
 from daqd.processing.junction import BLOCK_THERMISTOR
+from daqd.processing.sheet import Codes, Floats, Sheet
 from daqd.processing.uncertainty import sources
 from daqd.processing.uncertainty.budget import COVERAGE_FACTOR, Budget, Term
 from daqd.processing.uncertainty.sources import Meter, Source
@@ -26,7 +28,7 @@ from daqd_drivers.plan import Quantity
 
 _STEP_SHARE = 1e-6
 
-Raw = NDArray[np.float32]
+Raw = Numbers
 Effects = dict[Source, Floats | float]  # sensitivity coefficients
 
 
@@ -55,7 +57,9 @@ class Uncertainty:
                 for source, sensitivity in walk.effects(index).items():
                     if source not in standard:
                         standard[source] = source.standard(walk.used_at[source])
-                    variance[:, index] += (sensitivity * standard[source]) ** 2
+                    share = (sensitivity * standard[source]) ** 2
+                    left_out = np.isnan(walk.used_at[source]) & (sensitivity == 0)
+                    variance[:, index] += np.where(left_out, 0.0, share)
             variance[np.isnan(walk.values)] = np.nan
             return (COVERAGE_FACTOR * np.sqrt(variance)).astype(np.float32)
 
@@ -80,7 +84,7 @@ class Uncertainty:
         other = Uncertainty(self.config, layout, self._memory, [channel])
 
         def terms(t_c: float) -> list[Term]:
-            raw = np.zeros((1, len(layout.columns) + len(layout.borrowed)), np.float32)
+            raw = np.zeros((1, layout.raw_width), np.float32)
             signal = curve.signal(t_c) + 2 * (channel.table.lead_ohms or 0)
             raw[0, other.converter.column_of[0]] = signal
             if (budget := other.budgets(raw, np.zeros(raw.shape, np.uint8), [0])[0]) is None:
@@ -111,11 +115,25 @@ class _Walk:
         self._channels, self._layout = owner.converter.channels, owner.converter.layout
         self._index = {channel.name: i for i, channel in enumerate(self._channels)}
         self._conversion = owner.converter(raw, flags)
+        self._stand_in_for_memory()
         self.values = self._conversion.values
         self.used_at: dict[Source, Floats] = {}
         self._effects: dict[int, Effects] = {}
         self._columns: dict[int, Effects] = {}
         self._reference_slopes: dict[object, Floats] = {}
+
+    def _stand_in_for_memory(self) -> None:
+        """The past is not at hand, so each call has its argument's present value.
+
+        That serves an average, whose error is that of its input. The others' errors are unknown.
+        """
+        sheet = self._conversion.sheet
+        with np.errstate(all="ignore"):
+            for group in self._owner.converter.with_memory:
+                recalled: dict[str, Sheet] = {}
+                for recall in group.formula.recalls:
+                    recalled[recall.symbol] = group.evaluate(recall.argument, sheet, recalled)
+                group.compute(sheet, recalled)
 
     def budget(self, index: int) -> Budget | None:
         if np.isnan(self.values[0, index]):
@@ -198,10 +216,49 @@ class _Walk:
     def _formula(self, channel: Channel) -> Effects:
         if not (formula := channel.formula):
             return {}  # it was not measured
-        values = {n: self.values[:, self._index[n]].astype(np.float64) for n in formula.inputs}
-        parts = []
-        for name, value in values.items():
-            step = _STEP_SHARE * np.maximum(np.abs(value), _STEP_SHARE)
-            above, below = (formula.evaluate(values | {name: value + s}) for s in (step, -step))
-            parts.append(((above - below) / (2 * step), self.effects(self._index[name])))
-        return _total(*parts)
+        places, sheet = self._owner.converter.places, self._conversion.sheet
+        values: dict[str, Floats] = {}
+        effects: dict[str, Effects] = {}
+        for symbol in formula.sources:
+            name = formula.channel_of(symbol)
+            values[symbol] = sheet.values[:, places[name]]
+            if channel.table.valid and _is_optional(symbol, formula):
+                good = sheet.quality[:, places[name]] == Quality.GOOD
+                values[symbol] = np.where(good | self._doubted(channel), values[symbol], np.nan)
+            if name in self._index:
+                effects[symbol] = self.effects(self._index[name])
+            else:
+                effects[symbol] = self._unknown(f"{name}, of another scan: explain that channel")
+        for recall in formula.recalls:
+            values[recall.symbol] = np.atleast_1d(recall.argument.evaluate(values))
+            if recall.function == "average":
+                effects[recall.symbol] = _through(recall.argument, values, effects)
+            else:
+                effects[recall.symbol] = self._unknown(f"{recall.text}: it rests on earlier scans")
+        return _through(formula.result, values, effects)
+
+    def _doubted(self, channel: Channel) -> NDArray[np.bool_]:
+        return np.asarray(self._conversion.quality[:, self._index[channel.name]] != Quality.GOOD)
+
+    def _unknown(self, name: str) -> Effects:
+        return self._use(name, partial(sources.unknown, name))
+
+
+def _is_optional(symbol: str, formula: Formula) -> bool:
+    return any(symbol in expression.optional for expression in formula.expressions)
+
+
+def _through(
+    expression: Expression, values: dict[str, Floats], effects: dict[str, Effects]
+) -> Effects:
+    parts = []
+    for symbol in expression.symbols:
+        value = values[symbol]
+        if (absent := np.isnan(value)).all():  # `valid` has left it out
+            continue
+        step = _STEP_SHARE * np.maximum(np.abs(value), _STEP_SHARE)
+        above, below = (expression.evaluate(values | {symbol: value + s}) for s in (step, -step))
+        slope = (above - below) / (2 * step)
+        own = {source: np.where(absent, 0.0, each) for source, each in effects[symbol].items()}
+        parts.append((np.where(absent, 0.0, slope), own))
+    return _total(*parts)

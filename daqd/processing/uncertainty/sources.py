@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from daqd.config.model import Channel, Config
+from daqd.core.quantities import raw_unit
 from daqd.processing.junction import BLOCK_THERMISTOR
 from daqd.processing.uncertainty.budget import COVERAGE_FACTOR, Term, rectangular
 from daqd.processing.uncertainty.tabulated import Tabulated
@@ -17,7 +18,6 @@ from daqd_drivers.plan import Quantity
 _THERMISTOR_K = 0.2
 _GRADIENT_K = 0.3
 _LEADS_SHARE = 0.1  # copper changes that much in 25 K
-_UNITS = {Quantity.VOLTS: "V", Quantity.OHMS: "ohm", Quantity.BLOCK_OHMS: "ohm"}
 
 
 class Source:
@@ -48,7 +48,8 @@ class Meter:
     def _terms(self, index: int, value: float) -> list[Term]:
         column, inputs = self._scan.layout.columns[index], self._scan.plan.inputs
         owner = inputs[index].name if index < len(inputs) else "block"
-        unit = _UNITS.get(column.quantity, "K")
+        unit = raw_unit(column.quantity)
+        unit = "K" if unit == "C" else unit
         return [
             rectangular(f"{owner}: {limit.name}", limit.bound, unit, limit.verified)
             for limit in self._driver.limits(self._scan.plan, index, value, self._modules)
@@ -60,6 +61,10 @@ class Meter:
 
 def constant(*terms: Term) -> Source:
     return Source(lambda at: list(terms))
+
+
+def unknown(name: str) -> Source:
+    return constant(Term(name, math.nan, "", False))
 
 
 def block_thermistor() -> Source:

@@ -77,11 +77,11 @@ class IntegratedCircuit(_Line):
 
 
 class Transmitter(_Line):
-    """A 4–20 mA temperature transmitter, read across a shunt."""
+    """A 4–20 mA temperature transmitter, read across a shunt, or else on a current input."""
 
     _kind = "transmitter"
     _keys: ClassVar[Keys] = {
-        "shunt": Number(SHUNT.help, required=True, above=0),
+        "shunt": SHUNT,
         "at_4ma": Number("The temperature at 4 mA, in °C.", required=True, above=-ZERO_CELSIUS_K),
         "at_20ma": Number("The temperature at 20 mA, in °C.", required=True, above=-ZERO_CELSIUS_K),
     }
@@ -91,11 +91,13 @@ class Transmitter(_Line):
     def __init__(self, spec: Spec) -> None:
         if spec["at_4ma"] == spec["at_20ma"]:
             refuse("at_20ma", "must differ from at_4ma")
-        low_volts, high_volts = loop_volts(spec["shunt"])
-        slope = (high_volts - low_volts) / (spec["at_20ma"] - spec["at_4ma"])
-        at_zero_c = low_volts - slope * spec["at_4ma"]
-        self._open_below = LOOP_BROKEN_AMPS * spec["shunt"]
-        self._source_ohms, self._natural_units = spec["shunt"], currents(spec["shunt"])
+        self.signal_unit = "V" if "shunt" in spec else "A"
+        per_amp = spec.get("shunt", 1.0)
+        low, high = loop_volts(per_amp)
+        slope = (high - low) / (spec["at_20ma"] - spec["at_4ma"])
+        at_zero_c = low - slope * spec["at_4ma"]
+        self._open_below = LOOP_BROKEN_AMPS * per_amp
+        self._source_ohms, self._natural_units = spec.get("shunt", 0.0), currents(per_amp)
         t_min_c, t_max_c = sorted([spec["at_4ma"], spec["at_20ma"]])
         self._margin_c = (t_max_c - t_min_c) / 1000  # noise on a reading at the end of the span
         super().__init__(spec, slope, at_zero_c, t_min_c, t_max_c)

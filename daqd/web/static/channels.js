@@ -94,7 +94,7 @@ function showTile(tile, reading, word, ageS, alarmed) {
   const { value = null, unit = tile.channel.unit, quality = "good", reason } = reading ?? {};
   const texts = {
     word: word.replaceAll("_", " "),
-    figure: figure(value, unit),
+    figure: figure(value, unit, tile.channel.decimals),
     unit: symbol(unit),
     reason: word === "stale" && quality !== "good" ? `was ${quality.replaceAll("_", " ")}` : reason ?? "",
     alarm: alarmed ? "▲ in alarm" : "",

@@ -6,8 +6,9 @@ export const symbols = new Map([["ohm", "Ω"]]); // the daemon adds those of tem
 
 export const symbol = (unit) => symbols.get(unit) ?? unit;
 
-export function figure(value, unit) {
+export function figure(value, unit, decimals = null) {
   if (value === null) return "—";
+  if (decimals !== null) return value.toFixed(decimals);
   const size = Math.abs(value);
   if (size >= 1e7 || (size > 0 && size < 1e-4 && !isTemperature(unit))) return value.toExponential(4);
   return isTemperature(unit) ? value.toFixed(3) : value.toPrecision(size >= 1e6 ? 7 : 6);
