@@ -9,6 +9,7 @@ from daqd.config.secrets import mqtt_login
 from daqd.config.values import format_size
 from daqd.config.wear import format_years, meter_life_years, module_life_years, shorter_life_years
 from daqd.core.errors import UsageError
+from daqd.core.system import exists
 from daqd.processing.diagnostics.loops import LATE_SHARE, LOOP_TIME_MARGIN
 from daqd.store.space import nominal_bytes_per_s
 from daqd_drivers.interface import HostPaced, MeasuresLoops
@@ -194,7 +195,7 @@ def _warnings(config: Config) -> Iterator[str]:
     except UsageError as error:  # the service may be allowed to read what this user is not
         yield str(error)
     for file in (config.mqtt.ca_file, config.mqtt.cert_file, config.mqtt.key_file):
-        if file and not file.exists():
+        if file and not exists(file):
             yield f"{file} does not exist"
     if not config.mqtt.url and any(scan.layout.fast for scan in config.scans.values()):
         yield "the embedded broker cuts off a subscriber that a fast scan outruns: use Mosquitto"

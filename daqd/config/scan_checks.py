@@ -85,6 +85,7 @@ def _check_rebuilt(checker: Checker, scan: Scan) -> None:
             if channel.reference is not None or not abs(slope_ratio - 1) < 0.02:
                 checker.problem(
                     channel.key,
-                    "a scan that is buffered, or has one sweep, needs a shorted spare channel in this module for this "
-                    "thermocouple: name it in the instrument's block = { input = … }",
+                    "a scan that is buffered, or has one sweep, needs a shorted spare channel in "
+                    "this module for this thermocouple: name it in the instrument's "
+                    "block = { input = … }",
                 )

@@ -17,6 +17,7 @@ import orjson
 from daqd.core.errors import DaqdError, UsageError
 from daqd.core.jsontext import dumps
 from daqd.core.notes import user_name
+from daqd.core.system import is_linux
 from daqd.core.threads import in_thread
 
 _MODE = 0o660
@@ -96,6 +97,8 @@ def _peer_uid(writer: asyncio.StreamWriter) -> int:
 
 def ask(store_path: Path, command: str, **arguments: Any) -> Any:
     """Sends a request to the daemon that has this store."""
+    if not is_linux():
+        raise NotRunningError(f"no daemon is running on {store_path}: the daemon needs Linux")
     path = _socket_path(store_path)
     try:
         with socket.socket(socket.AF_UNIX) as client, _address(store_path) as address:

@@ -1,4 +1,4 @@
-"""Opening a store: its schema, its format version, and telling damage from other faults."""
+"""Opening a store: its format version, and telling damage from other faults."""
 
 import contextlib
 import sqlite3
@@ -6,70 +6,9 @@ from pathlib import Path
 
 from daqd.core.errors import DaqdError
 from daqd.store.access import check_readable
+from daqd.store.schema import APPLICATION_ID, FORMAT_VERSION, migrate
 
-FORMAT_VERSION = 1
-_APPLICATION_ID = int.from_bytes(b"daqd")
 _KEPT_WAL_BYTES = 16_000_000
-
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE configs (id INTEGER PRIMARY KEY, document TEXT NOT NULL UNIQUE);
-CREATE TABLE scans (
-    id INTEGER PRIMARY KEY,
-    name TEXT NOT NULL UNIQUE,
-    last_seq INTEGER NOT NULL DEFAULT 0,
-    sealed_seq INTEGER NOT NULL DEFAULT 0,    -- later rows are still in small blocks
-    published_seq INTEGER NOT NULL DEFAULT 0,
-    accounted_us INTEGER,                     -- the last slot that is stored or in a gap event
-    longest_us INTEGER NOT NULL DEFAULT 0     -- of any block: bounds a search by time
-);
-CREATE TABLE layouts (
-    id INTEGER PRIMARY KEY,
-    scan_id INTEGER NOT NULL REFERENCES scans,
-    config_id INTEGER NOT NULL REFERENCES configs,
-    description TEXT NOT NULL
-);
-CREATE TABLE blocks (
-    id INTEGER PRIMARY KEY,
-    scan_id INTEGER NOT NULL REFERENCES scans,
-    first_seq INTEGER NOT NULL,
-    count INTEGER NOT NULL,
-    layout_id INTEGER NOT NULL REFERENCES layouts,
-    first_us INTEGER NOT NULL,
-    last_us INTEGER NOT NULL,
-    extremes BLOB NOT NULL,
-    UNIQUE (scan_id, first_seq)
-);
-CREATE INDEX blocks_by_time ON blocks (scan_id, first_us, last_us, first_seq, count);
-CREATE TABLE payloads (                       -- apart, so that plots of years read blocks alone
-    id INTEGER PRIMARY KEY REFERENCES blocks,
-    times BLOB NOT NULL,
-    quality BLOB NOT NULL,
-    flags BLOB NOT NULL,
-    results BLOB NOT NULL,
-    raw BLOB NOT NULL
-);
-CREATE TABLE samples (                        -- slow side series, such as loop resistance
-    series TEXT NOT NULL,
-    channel TEXT NOT NULL,
-    time_us INTEGER NOT NULL,
-    value REAL,
-    PRIMARY KEY (series, channel, time_us)
-) WITHOUT ROWID;
-CREATE TABLE events (
-    id INTEGER PRIMARY KEY,
-    time_us INTEGER NOT NULL,
-    kind TEXT NOT NULL,
-    source TEXT NOT NULL,
-    message TEXT NOT NULL,
-    details TEXT NOT NULL
-);
-CREATE INDEX events_by_time ON events (time_us);
-CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
 
 
 class DamagedError(sqlite3.DatabaseError):
@@ -109,11 +48,10 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
         on_failure.callback(connection.close)
         if not _check_format(connection, path):
             connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
-            connection.execute("PRAGMA journal_mode = WAL")
-            connection.executescript(_SCHEMA)
         connection.execute("PRAGMA journal_mode = WAL")  # a backup comes without it
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute(f"PRAGMA journal_size_limit = {_KEPT_WAL_BYTES}")
+        migrate(connection)
         on_failure.pop_all()
     return connection
 
@@ -165,7 +103,7 @@ def _check_format(connection: sqlite3.Connection, path: Path) -> bool:
         return False
     (application,) = connection.execute("PRAGMA application_id").fetchone()
     (version,) = connection.execute("PRAGMA user_version").fetchone()
-    if application != _APPLICATION_ID:
+    if application != APPLICATION_ID:
         raise DaqdError(f"{path} is another program's database: choose another [store] path")
     if version > FORMAT_VERSION:
         raise DaqdError(

@@ -5,6 +5,7 @@ from pathlib import Path
 import orjson
 
 from daqd.config.document import channels_in
+from daqd.core.system import exists
 from daqd.state import keys
 from daqd.state.records import Latest, ScanOutline, Status
 from daqd.store.reader import reading
@@ -14,7 +15,7 @@ _ALL_TOO_OLD_S = 0.0
 
 
 def stored_status(store_path: Path, now_us: int) -> Status:
-    if not store_path.exists():
+    if not exists(store_path):
         return Status(site=store_path.name, time_us=now_us)
     with reading(store_path) as reader:
         memory, positions = reader.memory(), reader.positions()

@@ -28,7 +28,7 @@ VALUES = {"a": np.array([4.0, 9.0]), "b": np.array([1.0, 20.0]), "t-1": np.array
 )
 def test_a_formula_is_evaluated_over_whole_columns(text, expected):
     with np.errstate(all="ignore"):
-        np.testing.assert_allclose(parse_formula(text, NAMES).evaluate(VALUES), expected)
+        np.testing.assert_allclose(parse_formula(text, NAMES).result.evaluate(VALUES), expected)
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,6 @@ def test_a_formula_is_evaluated_over_whole_columns(text, expected):
         ("a ^ 2", r"a \*\* b"),
         ("sqr(a)", '"sqrt"'),
         ("sqrt(a, b)", "one value"),
-        ("wall + 1", r"mean\(wall\)"),
         ("a + " * 300 + "a", "the limit is 1000"),
         ("-" * 900 + "a", "nested"),
         ("(" * 400 + "a" + ")" * 400, "nested"),

@@ -120,7 +120,7 @@ def test_a_flipped_bit_in_a_block_is_never_a_value(path):
 
 @pytest.mark.parametrize(
     ("pragma", "message"),
-    [("user_version = 2", "version 2, from a newer daqd"), ("application_id = 1", "another prog")],
+    [("user_version = 3", "version 3, from a newer daqd"), ("application_id = 1", "another prog")],
 )
 def test_a_store_that_is_not_ours_to_write_is_refused_untouched(path, pragma, message):
     fill(path)

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from daqd.processing.convert import Floats
 from daqd.processing.diagnostics.base import Diagnostic, Doubt, Evidence, ProbeMemory, ScanContext
+from daqd.processing.sheet import Floats
 from daqd.state.keys import READINGS_APART, ProbeRecord
 from daqd.thermometry import sensor
 

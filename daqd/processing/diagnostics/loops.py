@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from daqd.processing.convert import Floats
 from daqd.processing.diagnostics.base import Diagnostic, Doubt, Evidence, LoopMeter, ScanContext
 from daqd.processing.diagnostics.loop_history import Sample
 from daqd.processing.diagnostics.loop_probe import Probe
 from daqd.processing.diagnostics.zone import under_test
+from daqd.processing.sheet import Floats
 
 _JUMP_VOLTS = 50e-6  # so that noise is no jump where a type is insensitive
 _FEW = 4

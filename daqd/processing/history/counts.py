@@ -53,6 +53,7 @@ class Counter:
             return CountRecord(count, count, time_us)
         elapsed_s = abs(time_us - last.time_us) / 1e6
         expected = last.hertz * elapsed_s
+        longest_wrap = max(expected * _RATE_MARGIN, self._modulus * _NEAR_WRAP_SHARE)
         step, doubt = (count - last.count) % self._modulus, None
         if flags & Flag.ZEROED:
             step, doubt = count, "the instrument's counter began again from 0"
@@ -60,9 +61,8 @@ class Counter:
             doubt = "the counter may have wrapped"
             if expected * _RATE_MARGIN >= self._modulus:
                 step, doubt = step + self._modulus, "the counter wrapped, perhaps more than once"
-        elif count < last.count and not flags & Flag.WRAPPED:
-            if step > max(expected * _RATE_MARGIN, self._modulus * _NEAR_WRAP_SHARE):
-                step, doubt = count, f"the counter fell from {last.count} to {count}, as by a reset"
+        elif count < last.count and not flags & Flag.WRAPPED and step > longest_wrap:
+            step, doubt = count, f"the counter fell from {last.count} to {count}, as by a reset"
         if doubt is None and expected * _RATE_MARGIN >= step + self._modulus:
             doubt = "at its last rate, the counter may have wrapped unseen"
         if doubt:

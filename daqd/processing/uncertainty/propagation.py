@@ -251,7 +251,7 @@ def _is_optional(symbol: str, formula: Formula) -> bool:
 def _through(
     expression: Expression, values: dict[str, Floats], effects: dict[str, Effects]
 ) -> Effects:
-    parts = []
+    parts: list[tuple[Floats, Effects]] = []
     for symbol in expression.symbols:
         value = values[symbol]
         if (absent := np.isnan(value)).all():  # `valid` has left it out
@@ -259,6 +259,6 @@ def _through(
         step = _STEP_SHARE * np.maximum(np.abs(value), _STEP_SHARE)
         above, below = (expression.evaluate(values | {symbol: value + s}) for s in (step, -step))
         slope = (above - below) / (2 * step)
-        own = {source: np.where(absent, 0.0, each) for source, each in effects[symbol].items()}
+        own: Effects = {key: np.where(absent, 0.0, each) for key, each in effects[symbol].items()}
         parts.append((np.where(absent, 0.0, slope), own))
     return _total(*parts)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from daqd.processing.convert import Floats
+from daqd.processing.sheet import Floats
 
 _TOLERANCE = 1e-3
 _HEADROOM = 0.1  # so that a creeping value seldom needs new points
