@@ -6,15 +6,16 @@ Nearly every setting erases the instrument's memory, so nothing is set until it 
 import math
 from itertools import pairwise
 
-from daqd_drivers import scpi
 from daqd_drivers.agilent_34970a import stored, sweeps
-from daqd_drivers.agilent_34970a.readings import Stamped, clock_s, is_overload
+from daqd_drivers.agilent_34970a.counters import Counters
+from daqd_drivers.agilent_34970a.junctions import Junctions
+from daqd_drivers.agilent_34970a.readings import Stamped, clock_s
 from daqd_drivers.agilent_34970a.session import Session
 from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan
+from daqd_drivers.agilent_34970a.watch import Watch
 from daqd_drivers.errors import CommandRefusedError, LinkError
 from daqd_drivers.plan import Drained
 
-_MEMORY_OVERFLOW = 4096  # in STAT:QUES
 _BITE_S = 0.8  # of wire time: a reply erases what it carries, so little is put at risk at once
 _LAST_BITE_S = 0.4
 _SHIELD_S = 1.5
@@ -42,6 +43,8 @@ class TimerScan:
         self._session = session
         self._layout = layout
         self._assembler = sweeps.Assembler(layout)
+        self._counters = Counters(session, layout)
+        self._watch = Watch(session, every_scan=False)
         self._ready = False  # set up, and waiting for INIT
         self._zero_s = 0.0  # when the scan began, on the instrument's clock
         self._last_s: float | None = None  # the last sweep handed over, likewise
@@ -92,12 +95,10 @@ class TimerScan:
         session.take_over(layout.sweep)
         with session.measuring():
             # The junctions cannot be asked for during a scan, so this is the last chance.
-            session.sweep(layout.as_thermocouples(layout.by_junction, open_check=False))
-            junctions_c = session.junctions_c(layout.by_junction)
+            junctions_c = Junctions(session, layout).find()
             session.prepare(layout.sweep)
         for channel, celsius in junctions_c.items():
-            if not is_overload(celsius):
-                session.host.memory[f"block_c {channel}"] = celsius
+            session.host.memory[f"block_c {channel}"] = celsius
         session.hand_back()
         period = f"TRIG:TIM {layout.plan.period_s:.3f}"
         session.ask("TRIG:SOUR TIM", period, "TRIG:COUN INF", "MEM:STAT:REC:AUTO ON", *SET_FORMAT)
@@ -107,14 +108,16 @@ class TimerScan:
         session, width = self._session, len(self._layout.sweep)
         events, questionable = session.ask("*ESR?", "STAT:QUES:EVEN?")
         session.note_power(events)
+        session.note_questionable(questionable)
         if session.power_cycled:
             self._note_power_failure()
             if last:
                 raise LinkError("the instrument was switched off and on")
             self._adopt()
             self.start()
-        elif scpi.integer(questionable) & _MEMORY_OVERFLOW:
+        elif session.memory_overflowed:
             self._cause = "the instrument's memory was full, and its oldest readings were lost"
+        session.memory_overflowed = False
         activity = session.activity()
         waiting = (activity.readings + len(self._assembler.partial)) // width
         if not (activity.scanning or waiting or last):
@@ -123,10 +126,14 @@ class TimerScan:
             self.start()
         elif waiting:
             self._verify()
+            self._counters.read_status()
+            if not last and not session.options.is_serial:
+                self._watch.look(self._layout.sweep)
         now_s, before_s, after_s = read_clock(session)
         sweep_s = session.timing.read_out_s(width)
         bite = min(waiting, int(_LAST_BITE_S / sweep_s) if last else max(1, int(_BITE_S / sweep_s)))
         taken = self._take(bite * width - len(self._assembler.partial)) if bite else []
+        self._counters.mark(taken, self._zero_s, now_s)
         more = waiting > bite or bool(waiting and not activity.scanning)
         interruption = self._interruption(taken, more)
         period_s, elapsed_s = self._layout.plan.period_s, now_s - self._zero_s

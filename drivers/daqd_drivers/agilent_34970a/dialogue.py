@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from daqd_drivers import scpi
+from daqd_drivers.agilent_34970a.dialect import CLASSIC
 from daqd_drivers.agilent_34970a.options import Options34970A
 from daqd_drivers.agilent_34970a.remedies import remedy
 from daqd_drivers.agilent_34970a.settings import messages_of
@@ -19,6 +20,7 @@ from daqd_drivers.interface import Host
 from daqd_drivers.link import open_link
 
 POWER_ON = 128  # in *ESR?
+SWITCHED_OFF = "the instrument was switched off and on"
 _ERROR_BITS = 4 | 8 | 16 | 32
 _MEMORY_LOST = (202, 203, 204)  # error codes: state, readings, clock
 _QUERY_ERRORS = range(-499, -399)  # what giving up on an answer leaves in the queue
@@ -36,8 +38,10 @@ class Dialogue:
         self.options = options
         self.host = host
         self.timing = Timing(options)
+        self.dialect = CLASSIC
         self.power_cycled = False
         self.memory_lost = False  # in a power failure
+        self._power_known = False  # until then, the power-on bit may be of any age
         self._timeout_s = _TIMEOUT_S
         self._accepted: set[str] = set()  # commands, without their channels
         self._unvouched: list[str] = []  # commands since the error bits were last seen clear
@@ -74,6 +78,7 @@ class Dialogue:
 
     def ask(self, *commands: str, takes_s: float = 0.0) -> list[str]:
         """The answers to the queries among these. Each message is answered before the next."""
+        commands = tuple(map(self.dialect.spell, commands))
         new = not self._accepted.issuperset(map(_kind, commands))
         answers = []
         for message in messages_of(commands, spare=len(scpi.STATUS) + 2 if new else 0):
@@ -84,7 +89,7 @@ class Dialogue:
     def attempt(self, command: str, takes_s: float = 0.0) -> scpi.Attempt:
         """Tries a command that may well be refused, which is then no error."""
         self.read_errors()
-        return scpi.attempt(self.link, command, self._timeout_s + 2 * takes_s)
+        return scpi.attempt(self.link, self.dialect.spell(command), self._timeout_s + 2 * takes_s)
 
     def _exchange(self, message: list[str], takes_s: float, new: bool) -> list[str]:
         settings = [command for command in message if "?" not in command]
@@ -126,6 +131,11 @@ class Dialogue:
         if any(code in _MEMORY_LOST for code, _ in errors):
             return
         errors = [entry for entry in errors if entry[0] not in _QUERY_ERRORS]
+        if errors and self._power_known:  # a reset instrument refuses much
+            if events := scpi.attempt(self.link, "*ESR?").answer:
+                self.note_power(events)
+                if scpi.integer(events) & POWER_ON:
+                    raise LinkError(SWITCHED_OFF) from None
         if errors and any("?" not in command for command in suspects):
             self._settings_in_doubt()
         for command in suspects if errors else ():
@@ -155,8 +165,15 @@ class Dialogue:
             )
         return errors
 
+    def report_once(self, subject: str, message: str) -> None:
+        """Not again after a reconnection."""
+        if f"reported {subject}" not in self.host.memory:
+            self.host.memory[f"reported {subject}"] = 1
+            self.host.report("instrument", message)
+
     def note_power(self, reply: str) -> None:
         """Takes only the power-on bit from a reply to `*ESR?`."""
+        self._power_known = True
         self.power_cycled |= bool(scpi.integer(reply) & POWER_ON)
 
     def note_events(self, reply: str) -> None:
@@ -167,7 +184,7 @@ class Dialogue:
         if events & _ERROR_BITS and (errors := self.read_errors()):
             said = scpi.describe(errors)
             if events & POWER_ON:
-                raise LinkError(f"the instrument was switched off and on: {said}")
+                raise LinkError(f"{SWITCHED_OFF}: {said}")
             self._blame(suspects, errors, self._timeout_s)
             raise LinkError(f"the instrument has an error from noise or another program: {said}")
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from daqd_drivers import scpi
 from daqd_drivers.agilent_34970a import accuracy, objections, outputs, scanning, stored
 from daqd_drivers.agilent_34970a.buffered import TimerScan
+from daqd_drivers.agilent_34970a.functions import MEASUREMENTS, WITHOUT_DMM
 from daqd_drivers.agilent_34970a.modules import SLOTS
 from daqd_drivers.agilent_34970a.options import Options34970A
 from daqd_drivers.agilent_34970a.selftest import selftest
@@ -49,6 +50,7 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
 
     Options = Options34970A
     models = ("34970A", "34972A", "DAQ970A", "DAQ973A")
+    functions = frozenset(MEASUREMENTS)
     import_hints = ImportHints(
         example_resource="ASRL/dev/ttyUSB0::INSTR",
         inputs=[slot + number for slot in SLOTS for number in range(1, 41)],
@@ -60,6 +62,7 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
         self._connected: Session | None = None
         self._scanners: dict[str, scanning.HostPacedScan] = {}
         self._timer_scan: TimerScan | None = None
+        self._layouts: list[SweepPlan] = []
 
     @property
     def _session(self) -> Session:
@@ -83,6 +86,9 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
 
     def objections(self, plans: Sequence[Plan]) -> list[Objection]:
         return objections.objections(self.options, plans)
+
+    def cautions(self, plans: Sequence[Plan]) -> list[Objection]:
+        return objections.cautions(self.options, plans)
 
     def misfits(self, plans: Sequence[Plan], modules: Mapping[int, str]) -> list[str]:
         return objections.misfits(self.options, plans, modules)
@@ -120,21 +126,27 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
     def _require_fit(self, plans: Sequence[Plan]) -> None:
         if problems := self.misfits(plans, self._session.modules):
             raise RefusedError("; ".join(problems))
-        if not scpi.integer(self._session.ask("INST:DMM:INST?")[0]):
-            raise RefusedError("the instrument has no internal DMM, so it can only switch")
-        if not scpi.integer(self._session.ask("INST:DMM?")[0]):
+        if plans and all(each.function in WITHOUT_DMM for plan in plans for each in plan.inputs):
+            return
+        session = self._session
+        if not session.dialect.is_daq and not scpi.integer(session.ask("INST:DMM:INST?")[0]):
             raise RefusedError(
-                "the internal DMM is disabled: enable it under Advanced on the panel"
+                "the instrument has no internal DMM, so it can only switch, count and read ports"
+            )
+        if not scpi.integer(session.ask("INST:DMM?")[0]):
+            absent = ", or not fitted" * session.dialect.is_daq
+            raise RefusedError(
+                f"the internal DMM is disabled{absent}: enable it under Advanced on the panel"
             )
 
     def configure(self, plans: Sequence[Plan]) -> None:
         session = self._session
-        self._scanners, self._timer_scan = {}, None
+        self._scanners, self._timer_scan, self._layouts = {}, None, []
         if not plans:
             return
         session.recover()
         self._require_fit(plans)
-        layouts = [lay_out(plan, self.options) for plan in plans]
+        self._layouts = layouts = [lay_out(plan, self.options) for plan in plans]
         if plans[0].buffered:
             self._timer_scan = TimerScan(session, layouts[0])
             self._timer_scan.configure()
@@ -186,7 +198,13 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
 
     def loop_time_s(self, inputs: Sequence[Input]) -> float:
         sweep = {input.number: LOOP for input in inputs}
-        return self._timing.sweep_s(SetUp(), sweep) + self._timing.status_s(changes_set_up=True)
+        timing = self._timing
+        seconds = timing.sweep_s(SetUp(), sweep) + timing.status_s(changes_set_up=True)
+        for layout in self._layouts:
+            if layout.rebuilds_emf:  # its next scan has to set these up again, as it seldom does
+                back = {n: layout.sweep[n] for n in sweep if n in layout.sweep}
+                seconds += timing.change_s(SetUp().change_to(back))
+        return seconds
 
     def output_objection(self, output: int, bit: int | None) -> str | None:
         return outputs.objection(output, bit, self._connected.modules if self._connected else None)

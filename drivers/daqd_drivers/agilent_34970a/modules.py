@@ -10,13 +10,15 @@ class Multiplexer:
     channels: int
     four_wire: bool  # channel n of the lower half then senses on n + channels / 2
     switch_s: float
+    currents: tuple[int, ...] = ()  # further channels, which read current and nothing else
 
     @property
     def pairs(self) -> int:
         return self.channels // 2 if self.four_wire else 0
 
 
-_ARMATURE = Multiplexer(20, True, 0.016)
+CURRENT_CHANNELS = (21, 22)
+_ARMATURE = Multiplexer(20, True, 0.016, CURRENT_CHANNELS)
 _REED = Multiplexer(16, True, 0.0035)
 _SINGLE_ENDED = Multiplexer(40, False, 0.016)
 MULTIPLEXERS = {
@@ -34,6 +36,7 @@ ACTUATORS = ("34903A", "DAQM903A")
 ACTUATOR_RELAYS = 20
 MULTIFUNCTIONS = ("34907A", "DAQM907A")
 DIGITAL_PORTS = 2
+TOTALIZER = 3  # its channel
 
 
 def slot_of(channel: int) -> int:

@@ -31,6 +31,11 @@ class Options34970A(LinkOptions):
     mains_hz: Literal[50, 60] = Field(50, description="For working out how long a scan takes.")
 
     @property
+    def is_serial(self) -> bool:
+        """On RS-232, which no other program can use at the same time."""
+        return self.resource.upper().startswith("ASRL")
+
+    @property
     def block_inputs(self) -> list[int]:
         tables = self.block if isinstance(self.block, tuple) else (self.block,)
         return [

@@ -2,6 +2,8 @@
 
 An open input reads as a believable value, so a reading counts only between two checks that
 passed: the last scan's and its own. Whatever lacks the first is read again.
+
+With `sweeps = 1` the firmware reads and checks each thermocouple in one step, as in a timer scan.
 """
 
 import math
@@ -10,6 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from daqd_drivers.agilent_34970a.counters import Counters
+from daqd_drivers.agilent_34970a.junctions import Junctions
 from daqd_drivers.agilent_34970a.readings import is_overload
 from daqd_drivers.agilent_34970a.session import Session
 from daqd_drivers.agilent_34970a.settings import (
@@ -18,9 +22,11 @@ from daqd_drivers.agilent_34970a.settings import (
     OHMS_RANGES,
     OPEN_LOOP_OHMS,
     ChannelSetting,
+    Sweep,
     short_lists,
 )
 from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan
+from daqd_drivers.agilent_34970a.watch import Watch
 from daqd_drivers.plan import Flag, Input, Quantity, RawBlock
 
 _VERDICT_LASTS_S = 60.0  # on whether an overloaded resistance is open: it has no value either way
@@ -29,6 +35,9 @@ _OPEN_ABOVE_RANGE = 1000
 _STEEPEST_UV_PER_K = {"E": 85, "J": 68, "K": 45, "N": 42, "R": 15, "S": 13, "T": 65}
 _JUMP_K = 2.0
 _NOISE_VOLTS, _FAST_NOISE_VOLTS = 15e-6, 100e-6  # below one mains cycle, hum comes on top
+_OPEN_INPUT_VOLTS = 300e-6  # at most: 30 pA of bias current in 10 MΩ
+_JUNCTION_LASTS_S = 10.0  # where the firmware compensates, and the junction is only kept on record
+_JUNCTION_JUMP_K = 5.0  # no terminals move so far from one scan to the next
 
 
 class HostPacedScan:
@@ -44,34 +53,85 @@ class HostPacedScan:
         self._junctions_c: dict[int, float] = {}
         self._last: dict[int, tuple[float, float]] = {}  # volts, and the firmware's °C
         self._overloads: dict[int, tuple[Flag, float]] = {}  # verdict and its time
+        self._junctions = Junctions(session, layout)
+        self._blocks_c: dict[int, float] = {}  # the junctions as they are stored
+        self._blocks_s = -math.inf
+        self._check_nplc = layout.check_nplc
+        self._counters = Counters(session, layout)
+        self._watch = Watch(session, layout.reads_back)
 
     def prepare(self) -> None:
         """Does the work that only the first scan would have, so that it is on time too."""
-        for group in short_lists(self._layout.sweep):
-            self._session.prepare({n: self._layout.sweep[n] for n in group})
-        if self._layout.plan.open_check_s is not None:
-            self._check(list(self._layout.thermocouples))
+        layout = self._layout
+        if layout.rebuilds_emf:
+            self._blocks_c = self._junctions.find()
+        for group in short_lists(layout.sweep):
+            self._session.prepare({n: layout.sweep[n] for n in group})
+        if not layout.rebuilds_emf:
+            if layout.plan.open_check_s is not None:
+                self._check(list(layout.thermocouples))
+            unfit = self._open | self._off_table
+            self._junctions.try_out([n for n in layout.by_junction if n not in unfit])
 
     def scan(self, open_check: bool) -> RawBlock:
-        layout, thermocouples = self._layout, list(self._layout.thermocouples)
+        layout = self._layout
         open_check = open_check or bool(self._open)
         self._firmware_c = {}
-        with self._session.measuring(bool(thermocouples if open_check else layout.by_junction)):
-            if open_check:
-                self._check([n for n in thermocouples if n not in self._whole | self._open])
-                values, doubted = self._read_checked(list(layout.sweep))
-                if again := sorted((doubted | self._jumped(values)) - self._open):
-                    reread, doubted = self._read_checked(again)
-                    values |= reread
-                flags = dict.fromkeys(doubted | self._open, Flag.OPEN)
-            else:
-                self._whole.clear()
-                values, flags = self._session.sweep(layout.sweep), {}
-                self._sweep_as_thermocouples(layout.by_junction, open_check=False)
-            flags = self._overload_flags(values) | flags
-        block = self._block(values, flags, open_check)
+        read = self._read_once if layout.rebuilds_emf else self._read_twice
+        with self._session.measuring(changes_set_up=len(layout.sweeps(open_check)) > 1):
+            before_c = self._blocks_c
+            values, flags = read(open_check)
+            self._watch.look(self._session.set_up.of(self._watched()))
+            self._counters.read_status()
+        flags |= self._counters.flags(values)
+        block = self._block(values, flags, open_check, self._unsure_blocks(before_c))
         self._last = {n: (values[n], celsius) for n, celsius in block.firmware_celsius.items()}
         return block
+
+    def _watched(self) -> list[int]:
+        """A thermocouple that is read twice is set up anew each time, and has a cross-check."""
+        crossed = {} if self._junctions.worked_out else self._firmware_c
+        return [n for n in self._layout.sweep if n not in crossed]
+
+    def _read_once(self, open_check: bool) -> tuple[dict[int, float], dict[int, Flag]]:
+        values = self._session.sweep(self._layout.only_sweep(open_check))
+        if (now_s := self._session.host.monotonic()) > self._blocks_s + _JUNCTION_LASTS_S:
+            asked_c = self._junctions.ask(self._layout.by_junction)
+            self._blocks_c = self._blocks_c | {
+                n: c for n, c in asked_c.items() if not is_overload(c)
+            }
+            self._blocks_s = now_s
+        return values, self._overload_flags(values, self._layout.only_sweep(open_check))
+
+    def _read_twice(self, open_check: bool) -> tuple[dict[int, float], dict[int, Flag]]:
+        layout = self._layout
+        # Worked out, a junction carries the noise of the firmware's temperature into the value.
+        self._check_nplc = 1.0 if self._junctions.worked_out else layout.check_nplc
+        if open_check:
+            self._check([n for n in layout.thermocouples if n not in self._whole | self._open])
+            values, doubted = self._read_checked(list(layout.sweep))
+            if again := sorted((doubted | self._jumped(values)) - self._open):
+                reread, doubted = self._read_checked(again)
+                values |= reread
+            flags = dict.fromkeys(doubted | self._open, Flag.OPEN)
+        else:
+            self._whole.clear()
+            values, flags = self._session.sweep(layout.sweep), {}
+            self._sweep_as_thermocouples(layout.by_junction, open_check=False)
+        flags = self._overload_flags(values, layout.sweep) | flags
+        volts = {n: values[n] for n in layout.by_junction if n not in flags}
+        self._blocks_c = self._junctions.of_scan(self._junctions_c, volts, self._firmware_c)
+        return values, flags
+
+    def _unsure_blocks(self, before_c: dict[int, float]) -> set[int]:
+        """Junctions that were worked out from a noisy reading, or from two that do not belong."""
+        if self._layout.rebuilds_emf or not self._junctions.worked_out:
+            return set()
+        return {
+            n
+            for n, celsius in self._blocks_c.items()
+            if self._check_nplc < 1 or abs(celsius - before_c.get(n, celsius)) > _JUNCTION_JUMP_K
+        }
 
     def _jumped(self, values: dict[int, float]) -> set[int]:
         """Volts that moved while the firmware's temperature did not: open between two checks."""
@@ -79,7 +139,7 @@ class HostPacedScan:
         for n, (volts, celsius) in self._last.items():
             volts_per_k = _STEEPEST_UV_PER_K[self._layout.thermocouples[n]] * 1e-6
             margin_volts = _NOISE_VOLTS if self._layout.sweep[n].nplc >= 1 else _FAST_NOISE_VOLTS
-            if abs(values[n]) > margin_volts:  # about zero is what an open input gives
+            if abs(values[n]) > _OPEN_INPUT_VOLTS:
                 margin_volts = max(margin_volts, volts_per_k * _JUMP_K)
             explained_volts = volts_per_k * abs(self._firmware_c[n] - celsius) + margin_volts
             if not is_overload(values[n]) and abs(values[n] - volts) > explained_volts:
@@ -112,13 +172,14 @@ class HostPacedScan:
     def _sweep_as_thermocouples(self, channels: list[int], open_check: bool) -> set[int]:
         """Returns those that overloaded."""
         sweep = self._layout.as_thermocouples(channels, open_check)
+        sweep = {n: replace(setting, nplc=self._check_nplc) for n, setting in sweep.items()}
         celsius = self._session.sweep(sweep, labelled=False)
         self._firmware_c |= celsius
-        self._junctions_c |= self._session.junctions_c(set(channels) & {*self._layout.by_junction})
+        self._junctions_c |= self._junctions.ask(set(channels) & {*self._layout.by_junction})
         return {n for n in celsius if is_overload(celsius[n])}
 
-    def _overload_flags(self, values: dict[int, float]) -> dict[int, Flag]:
-        settings, now = self._layout.sweep, self._session.host.monotonic()
+    def _overload_flags(self, values: dict[int, float], settings: Sweep) -> dict[int, Flag]:
+        now = self._session.host.monotonic()
         overloaded = {n for n in values if is_overload(values[n])}
         self._overloads = {
             n: verdict
@@ -127,11 +188,13 @@ class HostPacedScan:
         }
         flags, wider = {}, {}
         for n in overloaded:
-            if settings[n].function == "VOLT":
-                flags[n] = Flag.OVERLOAD
+            if n in self._layout.shorts:
+                flags[n] = Flag.OPEN
+            elif not settings[n].is_ohms:
+                flags[n] = self._layout.overload_flag(n, settings[n], values[n])
             elif n in self._overloads:
                 flags[n] = self._overloads[n][0]
-            elif n in self._layout.shorts or settings[n].range is None:
+            elif settings[n].range is None:
                 flags[n] = Flag.OPEN
             else:
                 wider[n] = _wider(settings[n])
@@ -140,21 +203,25 @@ class HostPacedScan:
             self._overloads[n] = (flags[n], now)
         return flags
 
-    def _block(self, values: dict[int, float], flags: dict[int, Flag], checked: bool) -> RawBlock:
+    def _block(
+        self, values: dict[int, float], flags: dict[int, Flag], checked: bool, unsure: set[int]
+    ) -> RawBlock:
         row: list[tuple[float, int]] = []
         for column in self._layout.columns:
             n = column.input
-            if column.quantity == Quantity.BLOCK_CELSIUS and n not in self._layout.shorts:
-                celsius = self._junctions_c[n]
-                row.append((math.nan, Flag.MISSING) if is_overload(celsius) else (celsius, 0))
+            if column.quantity != Quantity.BLOCK_CELSIUS or n in self._layout.shorts:
+                flag = flags.get(n, Flag(0))
+                row.append((math.nan if flag & (Flag.OPEN | Flag.OVERLOAD) else values[n], flag))
+            elif n in self._blocks_c:
+                row.append((self._blocks_c[n], Flag.DISTURBED if n in unsure else 0))
             else:
-                row.append((math.nan, flags[n]) if n in flags else (values[n], 0))
+                row.append((math.nan, Flag.MISSING))
         return RawBlock(
             np.array([[value for value, _ in row]], np.float64),
             np.array([[flag for _, flag in row]], np.uint8),
             checked,
             {n: c for n, c in self._firmware_c.items() if n not in flags and not is_overload(c)},
-            self._layout.check_nplc,
+            self._check_nplc,
         )
 
 

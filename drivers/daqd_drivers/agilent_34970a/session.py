@@ -1,22 +1,35 @@
 """One connection: sweeps, and proof that the set-up is still ours."""
 
+import re
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from daqd_drivers import scpi
-from daqd_drivers.agilent_34970a.dialogue import Dialogue
-from daqd_drivers.agilent_34970a.modules import MULTIPLEXERS, SLOTS, slot_of
+from daqd_drivers.agilent_34970a.dialect import dialect_of
+from daqd_drivers.agilent_34970a.dialogue import POWER_ON, SWITCHED_OFF, Dialogue
+from daqd_drivers.agilent_34970a.functions import COUNTER_BITS, PORT_BITS
+from daqd_drivers.agilent_34970a.modules import (
+    DIGITAL_PORTS,
+    MULTIFUNCTIONS,
+    MULTIPLEXERS,
+    SLOTS,
+    TOTALIZER,
+    slot_of,
+)
 from daqd_drivers.agilent_34970a.options import Options34970A
+from daqd_drivers.agilent_34970a.questions import Question
 from daqd_drivers.agilent_34970a.readings import Parser
 from daqd_drivers.agilent_34970a.settings import SetUp, Sweep, short_lists
 from daqd_drivers.agilent_34970a.timing import Timing
-from daqd_drivers.errors import LinkError
+from daqd_drivers.errors import CommandRefusedError, LinkError
 from daqd_drivers.interface import Host, Identity
 
 SCANNING = 16  # in STAT:OPER
-_CONFIGURATION_CHANGED = 256
+COUNTER_OVERFLOW, _MEMORY_OVERFLOW = 2048, 4096  # in STAT:QUES
+_SCAN_LIST = re.compile(r"#[1-9][0-9]+\(@([0-9,]*)\)")
+_TAMPERED = "the instrument's set-up was changed by someone else"
 _POLL_S = 0.1
 # The longest sweep to sit out in one query. A raw socket has no device clear to end it.
 _BLOCKING_S = 2.0
@@ -43,6 +56,10 @@ class Session(Dialogue):
         self.parser = Parser()
         self.set_up = SetUp()
         self.modules: dict[int, str] = {}
+        self.totalizers: list[int] = []
+        self.trusts_junction_query = True
+        self.memory_overflowed = False
+        self._junction_parser = Parser()  # its numbers need not look like readings
         self._taken_over = False
         self._tampered = False
         self._unconfirmed = False  # commands of ours since the status was last read
@@ -55,6 +72,13 @@ class Session(Dialogue):
         self.modules = {slot: card for slot, card in cards.items() if card != "0"}
         self.identity = Identity(model, serial, reply, self.modules)
         self.timing = Timing(self.options, self.modules)
+        self.dialect = dialect_of(model)
+        slots = [slot for slot, card in self.modules.items() if card in MULTIFUNCTIONS]
+        self.totalizers = [slot + TOTALIZER for slot in slots]
+        ports = [slot + 1 + at for slot in slots for at in range(DIGITAL_PORTS)]
+        self.parser = Parser(
+            dict.fromkeys(ports, PORT_BITS) | dict.fromkeys(self.totalizers, COUNTER_BITS)
+        )
         return self.identity
 
     def _settings_in_doubt(self) -> None:
@@ -62,8 +86,36 @@ class Session(Dialogue):
 
     def note_operations(self, reply: str) -> None:
         """Acts on a reply to `STAT:OPER:EVEN?`, which also shows our own changes."""
-        changed = scpi.integer(reply) & _CONFIGURATION_CHANGED
+        changed = scpi.integer(reply) & self.dialect.changed_bits
         self._tampered |= bool(changed) and not self._unconfirmed
+
+    def note_power(self, reply: str) -> None:
+        super().note_power(reply)
+        if scpi.integer(reply) & POWER_ON:
+            for channel in self.totalizers:
+                self.host.memory[f"zeroed {channel}"] = 1
+
+    def note_questionable(self, reply: str) -> None:
+        """Acts on a reply to `STAT:QUES:EVEN?`."""
+        events = scpi.integer(reply)
+        self.memory_overflowed |= bool(events & _MEMORY_OVERFLOW)
+        if events & COUNTER_OVERFLOW:
+            for channel in self.totalizers:
+                self.host.memory[f"wrapped {channel}"] = 1
+
+    def read_back(self, question: Question) -> str | None:
+        """How the set-up differs from what the question expects, if it does."""
+        takes_s = self.timing.values_s(len(question.expected))
+        return question.difference(self.ask(question.query, takes_s=takes_s)[0])
+
+    def changed_by_another(self, how: str) -> LinkError:
+        """The error for a set-up that is not ours, unless a power cut explains it."""
+        self.note_power(self.ask("*ESR?")[0])
+        if self.power_cycled:
+            return LinkError(SWITCHED_OFF)
+        self._tampered = True
+        self._taken_over = False  # whatever runs there now is not ours to stop
+        return LinkError(_TAMPERED + how)
 
     def activity(self) -> Activity:
         condition, readings = map(scpi.integer, self.ask("STAT:OPER:COND?", "DATA:POIN?"))
@@ -71,6 +123,11 @@ class Session(Dialogue):
 
     def take_over(self, channels: Iterable[int]) -> None:
         """Stops any scan and erases memory. Unlike *RST, it leaves relays and outputs alone."""
+        channels = list(channels)
+        if any(channel in self.totalizers for channel in channels):  # *CLS would lose these
+            events, questionable = self.ask("*ESR?", "STAT:QUES:EVEN?")
+            self.note_power(events)
+            self.note_questionable(questionable)
         remote = ["SYST:REM"] if self.link.kind == "serial" else []
         self._taken_over = self._unconfirmed = True
         self.power_cycled = self._tampered = False
@@ -79,8 +136,8 @@ class Session(Dialogue):
         sources = {
             channel - module.pairs
             for channel in channels
-            if (module := MULTIPLEXERS[self.modules[slot_of(channel)]]).pairs
-            and channel % 100 > module.pairs
+            if (module := MULTIPLEXERS.get(self.modules[slot_of(channel)]))
+            and module.pairs < channel % 100 <= 2 * module.pairs
         }
         release = [f"CONF:VOLT:DC {scpi.channel_list(group)}" for group in short_lists(sources)]
         self.ask(
@@ -96,9 +153,9 @@ class Session(Dialogue):
         if events:
             self.note_events(events[0])
         if self.power_cycled:
-            raise LinkError("the instrument was switched off and on")
+            raise LinkError(SWITCHED_OFF)
         if self._tampered:
-            raise LinkError("the instrument's set-up was changed by someone else")
+            raise LinkError(_TAMPERED)
 
     @contextmanager
     def measuring(self, changes_set_up: bool = False) -> Iterator[None]:
@@ -110,7 +167,7 @@ class Session(Dialogue):
         self._confirm(power_too=not changes_set_up)
         self._interrupted = True
         yield
-        if self._unconfirmed or changes_set_up:
+        if self._unconfirmed or changes_set_up or self.power_cycled:
             self._confirm()
         self._interrupted = False
 
@@ -134,8 +191,24 @@ class Session(Dialogue):
         for channels in short_lists(sweep):
             part = {channel: sweep[channel] for channel in channels}
             reply = self._read(part, labelled)
-            readings |= self.parser.sweep(reply, channels, self.set_up.labelled)
+            try:
+                readings |= self.parser.sweep(reply, channels, self.set_up.labelled)
+            except LinkError:
+                if self._lists_others(channels):
+                    raise self.changed_by_another(": it has another scan list or format") from None
+                raise
         return readings
+
+    def scan_list(self) -> list[int]:
+        (reply,) = self.ask("ROUT:SCAN?", takes_s=self.timing.values_s(20))
+        if not (found := _SCAN_LIST.fullmatch(reply)):
+            raise scpi.garbled(reply, "a scan list")
+        return [scpi.integer(channel) for channel in found[1].split(",") if channel]
+
+    def _lists_others(self, channels: list[int]) -> bool:
+        """Another program's CONF replaces the scan list, and turns the labels off."""
+        labelled = bool(scpi.integer(self.ask("FORM:READ:CHAN?")[0]))
+        return labelled != self.set_up.labelled or self.scan_list() != channels
 
     def _read(self, sweep: Sweep, labelled: bool) -> str:
         change = self.set_up.change_to(sweep, labelled)
@@ -159,7 +232,11 @@ class Session(Dialogue):
         for group in short_lists(channels):
             query = f"TEMP:RJUN? {scpi.channel_list(group)}"
             (reply,) = self.ask(query, takes_s=self.timing.values_s(len(group)))
-            junctions |= self.parser.sweep(reply, group, labelled=False)
+            # A garbled reply does not come twice alike.
+            if reply.count(",") + 1 != len(group) and self.ask(query) == [reply]:
+                why = f"it gives {reply.count(',') + 1} values for {len(group)} channels"
+                raise CommandRefusedError(f"the instrument does not take `{query}`: {why}")
+            junctions |= self._junction_parser.sweep(reply, group, labelled=False)
         return junctions
 
     def hand_back(self) -> None:

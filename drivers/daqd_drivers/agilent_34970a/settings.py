@@ -9,6 +9,10 @@ from daqd_drivers.scpi import chain, channel_list
 
 VOLTS_RANGES = (0.1, 1.0, 10.0, 100.0, 300.0)
 OHMS_RANGES = (1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8)
+AMPS_RANGES = (0.01, 0.1, 1.0)
+FILTERS_HZ = (3.0, 20.0, 200.0)  # the lowest frequency expected
+USUAL_FILTER_HZ = 20.0
+GATE_S = 0.1
 NPLCS = (0.02, 0.2, 1.0, 2.0, 10.0, 20.0, 100.0, 200.0)
 HIGHEST_COMPENSATED_OHMS = 1e4
 OPEN_LOOP_OHMS = 5e3  # the instrument's own threshold
@@ -17,9 +21,15 @@ _LONGEST_MESSAGE = 92  # with ";*ESR?" and its terminator, under the input buffe
 _LONGEST_LIST = 58  # characters: with its command it stays inside the input buffer
 
 
+Name = Literal[
+    "VOLT", "RES", "FRES", "TEMP", "CURR", "VOLT:AC", "CURR:AC", "FREQ", "PER", "TOT", "DIG"
+]
+_NODES = {"VOLT": "VOLT:DC", "CURR": "CURR:DC", "DIG": "DIG:BYTE"}
+
+
 @dataclass(frozen=True)
 class ChannelSetting:
-    function: Literal["VOLT", "RES", "FRES", "TEMP"]
+    function: Name
     range: float | None = None  # None for autorange
     nplc: float = 1.0
     compensated: bool = False
@@ -27,17 +37,56 @@ class ChannelSetting:
     thermocouple: str = "K"
     junction_c: float | None = None  # None for the internal junction
     open_check: bool = False
+    filter_hz: float = USUAL_FILTER_HZ
+
+    @property
+    def node(self) -> str:
+        return _NODES.get(self.function, self.function)
+
+    @property
+    def needs_dmm(self) -> bool:
+        return self.function not in ("TOT", "DIG")
+
+    @property
+    def integrates(self) -> bool:
+        return self.function in ("VOLT", "RES", "FRES", "TEMP", "CURR")
+
+    @property
+    def is_ohms(self) -> bool:
+        return self.function in ("RES", "FRES")
+
+    @property
+    def is_gated(self) -> bool:
+        return self.function in ("FREQ", "PER")
+
+    @property
+    def range_header(self) -> str:
+        return f"{self.node}:VOLT:RANG" if self.is_gated else f"{self.node}:RANG"
+
+    @property
+    def filter_header(self) -> str:
+        return "FREQ:RANG:LOW" if self.is_gated else f"{self.node}:BAND"
 
     @property
     def conf(self) -> str:
         if self.function == "TEMP":
             return f"CONF:TEMP TC,{self.thermocouple},"
-        return f"CONF:{self.function} {f'{self.range:g}' if self.range else 'AUTO'},"
+        if self.function == "TOT":
+            return "CONF:TOT READ,"  # never RRES: a lost reply would lose its counts
+        if self.function == "DIG" or self.is_gated:
+            return f"CONF:{self.node} "
+        return f"CONF:{self.node} {f'{self.range:g}' if self.range else 'AUTO'},"
 
     @property
     def details(self) -> list[str]:
         """What CONF leaves wrong or in doubt."""
-        details = [f"{self.function}:NPLC {self.nplc:g},"] if self.nplc != 1 else []
+        details = [f"{self.node}:NPLC {self.nplc:g},"] if self.nplc != 1 else []
+        if self.is_gated:
+            details.append(f"{self.node}:APER {GATE_S:g},")
+        if self.is_gated and self.range:
+            details.append(f"{self.range_header} {self.range:g},")
+        if self.filter_hz != USUAL_FILTER_HZ:
+            details.append(f"{self.filter_header} {self.filter_hz:g},")
         if self.compensated:
             details.append(f"{self.function}:OCOM ON,")
         if self.high_impedance:
@@ -125,6 +174,9 @@ class SetUp:
             self._labelled = True
             commands.append("FORM:READ:CHAN ON")
         return Change(commands, len(changed))
+
+    def of(self, channels: Iterable[int]) -> Sweep:
+        return {n: self._settings[n] for n in channels if n in self._settings}
 
     @property
     def labelled(self) -> bool:

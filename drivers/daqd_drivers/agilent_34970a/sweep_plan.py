@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 
+from daqd_drivers.agilent_34970a.functions import MEASUREMENTS
 from daqd_drivers.agilent_34970a.modules import slot_of
 from daqd_drivers.agilent_34970a.options import Options34970A
 from daqd_drivers.agilent_34970a.settings import (
     HIGHEST_COMPENSATED_OHMS,
-    OHMS_RANGES,
+    USUAL_FILTER_HZ,
     VOLTS_RANGES,
     ChannelSetting,
+    Sweep,
 )
-from daqd_drivers.plan import Column, Input, Plan, Quantity
+from daqd_drivers.plan import Column, Flag, Input, Plan, Quantity
 
 OVERRANGE = 1.2
 # Not 0 °C: a cold sensor's EMF against a warm block would fall off the firmware's table.
@@ -35,13 +37,13 @@ _WIDER = {"S": "R", "R": "K", "T": "K", "N": "K", "K": "J", "J": "E"}
 
 
 def ranges_of(input: Input) -> tuple[float, ...]:
-    return VOLTS_RANGES if input.function == "volts" else OHMS_RANGES
+    return MEASUREMENTS[input.function].ranges
 
 
 def _range(input: Input) -> float | None:
     if input.range is not None:
         return input.range
-    if input.largest is None:
+    if input.largest is None or input.function in ("hertz", "period"):
         return VOLTS_RANGES[0] if input.thermocouple else None
     # Above the compensated ranges the sensor is a thermistor, which spans decades.
     fitting = (r for r in ranges_of(input) if input.largest <= r * OVERRANGE)
@@ -58,9 +60,13 @@ def _told(input: Input, against_fixed_junction: bool) -> str:
 
 
 class SweepPlan:
-    def __init__(self, plan: Plan, options: Options34970A, check_nplc: float = 1.0) -> None:
+    def __init__(
+        self, plan: Plan, options: Options34970A, check_nplc: float = 1.0, reads_back: bool = False
+    ) -> None:
         self.plan = plan
         self.check_nplc = check_nplc
+        self.reads_back = reads_back  # every scan, the settings that a value depends on
+        self.rebuilds_emf = plan.buffered or plan.sweeps == 1  # from the firmware's temperature
         # By input: the channel that tells its terminals' temperature, which may be itself.
         self._blocks = {
             input.number: _nearest_short(input.number, options) or input.number
@@ -70,7 +76,7 @@ class SweepPlan:
         self.by_junction = sorted(n for n, block in self._blocks.items() if n == block)
         # By input: the type that the firmware is told.
         self.thermocouples = {
-            input.number: _told(input, plan.buffered and input.number not in self.by_junction)
+            input.number: _told(input, self.rebuilds_emf and input.number not in self.by_junction)
             for input in plan.inputs
             if input.thermocouple or input.needs_block
         }
@@ -86,16 +92,21 @@ class SweepPlan:
 
     def _setting(self, input: Input) -> ChannelSetting:
         nplc, range = input.nplc or 1.0, _range(input)
+        plain = ChannelSetting(MEASUREMENTS[input.function].name)
+        if not plain.needs_dmm:
+            return plain
+        if not plain.integrates:
+            return replace(plain, range=range, filter_hz=input.filter_hz or USUAL_FILTER_HZ)
         if input.function != "volts":
-            compensated = self.plan.offset_check_s is not None and (
-                range is None or range <= HIGHEST_COMPENSATED_OHMS
+            compensated = (
+                plain.is_ohms
+                and self.plan.offset_check_s is not None
+                and (range is None or range <= HIGHEST_COMPENSATED_OHMS)
             )
-            return ChannelSetting(
-                "FRES" if input.function == "ohms4" else "RES", range, nplc, compensated
-            )
+            return replace(plain, range=range, nplc=nplc, compensated=compensated)
         if input.number not in self.thermocouples:
             return ChannelSetting("VOLT", range, nplc, high_impedance=not input.loadable)
-        if not self.plan.buffered:
+        if not self.rebuilds_emf:
             return ChannelSetting("VOLT", range, nplc)
         return ChannelSetting(
             "TEMP",
@@ -107,7 +118,8 @@ class SweepPlan:
 
     def _column(self, input: Input, index: dict[int, int]) -> Column:
         if input.function != "volts":
-            return Column(Quantity.OHMS, input.number)
+            measurement = MEASUREMENTS[input.function]
+            return Column(measurement.quantity, input.number, bits=measurement.bits)
         column = Column(
             Quantity.VOLTS,
             input.number,
@@ -120,7 +132,7 @@ class SweepPlan:
         return column
 
     def beyond_table(self) -> dict[str, float]:
-        """By name, the buffered thermocouples that can outrun the firmware, and at what EMF."""
+        """By name, the rebuilt thermocouples that can outrun the firmware, and at what EMF."""
         return {
             input.name: most_volts
             for input in self.plan.inputs
@@ -132,6 +144,43 @@ class SweepPlan:
         """The sweep that checks for opens and measures the terminals' temperature."""
         setting = ChannelSetting("TEMP", nplc=self.check_nplc, open_check=open_check)
         return {n: replace(setting, thermocouple=self.thermocouples[n]) for n in channels}
+
+    @property
+    def always_checks(self) -> bool:
+        every_s = self.plan.open_check_s
+        return every_s is not None and (every_s <= self.plan.period_s or self.plan.buffered)
+
+    @property
+    def checks(self) -> int:
+        """How many open checks a checked scan makes."""
+        if self.plan.open_check_s is None or not self.thermocouples:
+            return 0
+        # One that is only periodic has none just before it to lean on, so it is made twice.
+        return 1 if self.always_checks or self.rebuilds_emf else 2
+
+    def only_sweep(self, open_check: bool) -> Sweep:
+        """Of a plan whose EMF is rebuilt."""
+        return self.sweep | {
+            n: replace(self.sweep[n], open_check=open_check) for n in self.thermocouples
+        }
+
+    def sweeps(self, checks: int) -> list[Sweep]:
+        """Those of one scan with that many open checks, in order."""
+        if self.rebuilds_emf:
+            return [self.only_sweep(checks > 0)]
+        channels = list(self.thermocouples) if checks else self.by_junction
+        second = self.as_thermocouples(channels, open_check=checks > 0)
+        return [each for each in [second] * (checks - 1) + [self.sweep, second] if each]
+
+    def overload_flag(self, channel: int, setting: ChannelSetting, value: float) -> Flag:
+        """What an overload most likely means, with no second look."""
+        opens = setting.open_check
+        if setting.is_ohms:
+            largest = next(each.largest for each in self.plan.inputs if each.number == channel)
+            opens = setting.range is None or (
+                largest is not None and largest <= setting.range * OVERRANGE
+            )
+        return Flag.OPEN if opens and value > 0 else Flag.OVERLOAD
 
 
 def _nearest_short(channel: int, options: Options34970A) -> int | None:

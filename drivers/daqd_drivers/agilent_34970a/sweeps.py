@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from daqd_drivers.agilent_34970a.readings import Stamped, is_overload
-from daqd_drivers.agilent_34970a.sweep_plan import OVERRANGE, SweepPlan
+from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan
 from daqd_drivers.plan import Flag, Frames, Quantity, RawBlock
 
 _JITTER_S = 0.005
@@ -69,17 +69,9 @@ def _block(
             flags[:, at] = 0 if column.input in junctions_c else Flag.MISSING
             continue
         for row, sweep in enumerate(sweeps):
-            if is_overload(value := sweep[position[column.input]].value):
-                flags[row, at] = Flag.OPEN if value > 0 and _opens(layout, at) else Flag.OVERLOAD
+            n = column.input
+            if is_overload((reading := sweep[position[n]]).value):
+                flags[row, at] = layout.overload_flag(n, layout.sweep[n], reading.value)
             else:
-                values[row, at] = value
+                values[row, at], flags[row, at] = reading.value, reading.flag
     return RawBlock(values, flags, checked=layout.plan.open_check_s is not None)
-
-
-def _opens(layout: SweepPlan, index: int) -> bool:
-    """Whether an overload most likely means an open circuit. A timer scan allows no second look."""
-    setting = layout.sweep[layout.columns[index].input]
-    if setting.function in ("TEMP", "VOLT"):
-        return setting.open_check
-    largest = layout.plan.inputs[index].largest
-    return setting.range is None or (largest is not None and largest <= setting.range * OVERRANGE)

@@ -1,9 +1,10 @@
 """How long things take. The figures are worked out from the manual, not measured on hardware."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
+from daqd_drivers.agilent_34970a import wear
 from daqd_drivers.agilent_34970a.modules import (
     MULTIPLEXERS,
     RELAY_LIFE_CLOSURES,
@@ -11,7 +12,15 @@ from daqd_drivers.agilent_34970a.modules import (
     slot_of,
 )
 from daqd_drivers.agilent_34970a.options import Options34970A
-from daqd_drivers.agilent_34970a.settings import Change, ChannelSetting, SetUp, Sweep, messages_of
+from daqd_drivers.agilent_34970a.questions import questions
+from daqd_drivers.agilent_34970a.settings import (
+    GATE_S,
+    Change,
+    ChannelSetting,
+    SetUp,
+    Sweep,
+    messages_of,
+)
 from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan
 from daqd_drivers.interface import Estimate
 from daqd_drivers.link import wire_time_s
@@ -32,10 +41,15 @@ _STATUS_BYTES = 16
 _MESSAGE_S = 0.003  # turning the line round
 _DRAIN_OVERHEAD = 1.35  # the queries around each bite of readings
 _QUICK_CHECK_NPLC = 0.2
-_ROOMY_SHARE = 0.8  # of the period
+_ROOMY_SHARE, _FULL_SHARE = 0.8, 0.95  # of the period
 # The automatic settling delay by ohms range: at up to one cycle, and above.
 _DELAYS_S = {1e5: (0.020, 0.025), 1e6: (0.025, 0.030), 1e7: (0.2, 0.2), 1e8: (0.2, 0.2)}
 _SHORT_DELAYS_S = (0.001, 0.002)
+# By filter: an AC reading's settling; a frequency's settling, and its longest wait for an edge.
+_AC_SETTLING_S = {3.0: 7.0, 20.0: 1.0, 200.0: 0.12}
+_EDGE_S = {3.0: 0.6 + 1.0, 20.0: 0.3 + 0.1, 200.0: 0.1 + 0.01}
+_AC_CONVERSION_S = 0.01
+_DIGITAL_S = 0.01
 
 
 @dataclass(frozen=True)
@@ -44,20 +58,28 @@ class Timing:
     modules: Mapping[int, str] = field(default_factory=dict)  # unknown ones count as the slowest
 
     def _reading_s(self, channel: int, setting: ChannelSetting) -> float:
+        if not setting.needs_dmm:
+            return _DIGITAL_S
         module = MULTIPLEXERS.get(self.modules.get(slot_of(channel), ""))
+        switch_s = module.switch_s if module else SLOWEST_SWITCH_S
+        if not setting.integrates:
+            # A filter that does not exist is an objection, and the plan still needs an estimate.
+            if setting.is_gated:
+                return switch_s + _EDGE_S.get(setting.filter_hz, 0.0) + GATE_S
+            return switch_s + _AC_SETTLING_S.get(setting.filter_hz, 0.0) + _AC_CONVERSION_S
         delays = _SHORT_DELAYS_S
-        if setting.function in ("RES", "FRES"):
+        if setting.is_ohms:
             delays = _DELAYS_S.get(setting.range or 1e5, delays)
         twice = setting.compensated or setting.nplc >= 1  # the latter with autozero
         return (
-            (module.switch_s if module else SLOWEST_SWITCH_S)
+            switch_s
             + delays[setting.nplc > 1]
             + (2 if twice else 1) * setting.nplc / self.options.mains_hz
             + (_OPEN_CHECK_S if setting.open_check else 0)
         )
 
     def measuring_s(self, sweep: Sweep) -> float:
-        functions = [sweep[channel].function for channel in sorted(sweep)]
+        functions = [sweep[n].function for n in sorted(sweep) if sweep[n].needs_dmm]
         changes = sum(a != b for a, b in pairwise([*functions, *functions[:1]]))
         return changes * _FUNCTION_CHANGE_S + sum(self._reading_s(*item) for item in sweep.items())
 
@@ -94,59 +116,101 @@ class Timing:
     def _scan_s(self, layout: SweepPlan, checks: int) -> float:
         """One scan of a long series, with that many open checks in it."""
         set_up = SetUp()
-        self._next_scan_s(set_up, layout, checks if checks == 1 else 0)  # the one before
+        self._next_scan_s(set_up, layout, checks if layout.always_checks else 0)  # the one before
         return self._next_scan_s(set_up, layout, checks)
 
     def _next_scan_s(self, set_up: SetUp, layout: SweepPlan, checks: int) -> float:
-        channels = list(layout.thermocouples) if checks else layout.by_junction
-        second = layout.as_thermocouples(channels, open_check=checks > 0)
-        seconds = self.status_s(changes_set_up=bool(second))
-        for sweep in filter(None, [second] * (checks - 1) + [layout.sweep, second]):
-            seconds += self.sweep_s(set_up, sweep, labelled=sweep is layout.sweep)
-            if sweep is second and layout.by_junction:
+        sweeps = layout.sweeps(checks)
+        counts = any(setting.function == "TOT" for setting in layout.sweep.values())
+        seconds = self.status_s(len(sweeps) > 1) + counts * 3 * self._status_query_s()
+        watched = dict(layout.sweep)
+        for sweep in sweeps:
+            is_second = not layout.rebuilds_emf and sweep is not layout.sweep
+            seconds += self.sweep_s(set_up, sweep, labelled=not is_second)
+            if layout.by_junction and (is_second or layout.rebuilds_emf):
                 seconds += self.commands_s([f"TEMP:RJUN? {channel_list(layout.by_junction)}"])
                 seconds += self.values_s(len(layout.by_junction))
+            if is_second:
+                watched = {n: setting for n, setting in watched.items() if n not in sweep}
+        for question in questions(watched) if layout.reads_back else ():
+            if question.vital:
+                seconds += self.commands_s([question.query]) + _MESSAGE_S
+                seconds += wire_time_s(self.options, question.reply_bytes)
         return seconds
 
     def estimate(self, layout: SweepPlan) -> Estimate:
-        plan = layout.plan
-        if plan.buffered:
-            readings = max(len(layout.sweep), 1)
-            seconds = max(
-                self.measuring_s(layout.sweep), self.read_out_s(readings) * _DRAIN_OVERHEAD
-            )
-            lasts = format_duration(MEMORY_READINGS // readings * plan.period_s)
-            notes = [f"the instrument's memory bridges an absence of {lasts}"]
-            if layout.thermocouples:
-                notes.append("buffered: EMF is rebuilt from temperatures")
+        seconds, notes = (self._buffered if layout.plan.buffered else self._host_paced)(layout)
+        if layout.rebuilds_emf and layout.thermocouples:
+            mode = "buffered" if layout.plan.buffered else "one sweep"
+            notes.append(f"{mode}: EMF is rebuilt from temperatures")
             notes += [
-                f"warning: buffered, {name} reads `open` above {volts * 1e3:.1f} mV, where the "
+                f"warning: {mode}, {name} reads `open` above {volts * 1e3:.1f} mV, where the "
                 "firmware's widest table ends"
                 for name, volts in layout.beyond_table().items()
             ]
-            return Estimate(seconds, 1, RELAY_LIFE_CLOSURES, tuple(notes))
+        slow = {
+            n: each for n, each in layout.sweep.items() if each.needs_dmm and not each.integrates
+        }
+        if slow:
+            cost = format_duration(round(self.measuring_s(slow), 2))
+            notes.append(
+                f"AC and frequency channels take {cost} of that: `filter_hz = 200` is quicker, "
+                "for signals above 200 Hz"
+            )
+        return Estimate(
+            seconds,
+            wear.closures_per_scan(layout),
+            RELAY_LIFE_CLOSURES,
+            tuple(notes),
+            wear.meter_cycles_per_scan(layout),
+            wear.METER_LIFE_CYCLES,
+        )
 
-        # A check that is only periodic has none just before it to lean on, so it is made twice.
-        checks = 0 if plan.open_check_s is None else 1 if plan.open_check_s <= plan.period_s else 2
-        checks = checks if layout.thermocouples else 0
-        seconds = self._scan_s(layout, checks)
+    def _buffered(self, layout: SweepPlan) -> tuple[float, list[str]]:
+        readings = max(len(layout.sweep), 1)
+        seconds = max(self.measuring_s(layout.sweep), self.read_out_s(readings) * _DRAIN_OVERHEAD)
+        lasts = format_duration(MEMORY_READINGS // readings * layout.plan.period_s)
+        return seconds, [f"the instrument's memory bridges an absence of {lasts}"]
+
+    def _host_paced(self, layout: SweepPlan) -> tuple[float, list[str]]:
+        seconds = self._scan_s(layout, layout.checks)
         notes = []
-        if checks:
-            cost = format_duration(round(seconds - self._scan_s(layout, 0), 3))
+        if layout.checks:
+            unchecked = SweepPlan(
+                replace(layout.plan, open_check_s=None),
+                self.options,
+                layout.check_nplc,
+                layout.reads_back,
+            )
+            cost = format_duration(round(seconds - self._scan_s(unchecked, 0), 3))
             notes.append(f"the open check takes {cost} of that")
         if layout.check_nplc < 1:
             notes.append(
                 f"to fit the period, the second sweep takes {layout.check_nplc:g} mains cycles: "
                 "logged values are the same, but their cross-check is coarser"
             )
-        if layout.by_junction and checks != 1:
+        if layout.by_junction and not (layout.always_checks or layout.rebuilds_emf):
             notes.append("a shorted `block` channel would spare a second sweep on most scans")
-        closures = 1 + bool(checks == 1 or layout.by_junction)
-        return Estimate(seconds, closures, RELAY_LIFE_CLOSURES, tuple(notes))
+        if not (layout.reads_back or self.options.is_serial):
+            notes.append(
+                "there is no time to read the set-up back with every scan, so another program's "
+                "change of it is noticed only after some seconds"
+            )
+        return seconds, notes
 
 
 def lay_out(plan: Plan, options: Options34970A) -> SweepPlan:
-    """With a quicker second sweep where the period is tight and that helps."""
-    thorough, quick = SweepPlan(plan, options), SweepPlan(plan, options, _QUICK_CHECK_NPLC)
-    thorough_s, quick_s = (Timing(options).estimate(each).scan_s for each in (thorough, quick))
-    return quick if thorough_s > max(plan.period_s * _ROOMY_SHARE, quick_s) else thorough
+    """With a quicker second sweep, and less reading back, where the period is tight."""
+
+    def seconds(check_nplc: float, reads_back: bool = False) -> float:
+        return Timing(options).estimate(SweepPlan(plan, options, check_nplc, reads_back)).scan_s
+
+    roomy_s = plan.period_s * _ROOMY_SHARE
+    nplc = _QUICK_CHECK_NPLC if seconds(1.0) > max(roomy_s, seconds(_QUICK_CHECK_NPLC)) else 1.0
+    if options.is_serial:
+        # Only the panel can interfere. A status bit shows that, but not amid daqd's own changes.
+        layout = SweepPlan(plan, options)
+        reads_back = len(layout.sweeps(layout.checks)) > 1 and seconds(nplc, True) <= roomy_s
+    else:
+        reads_back = seconds(nplc, True) <= plan.period_s * _FULL_SHARE
+    return SweepPlan(plan, options, nplc, reads_back)

@@ -14,6 +14,7 @@ transport = "{transport}"
 slots = {{ {slots} }}
 block = 23.0
 flow = "none"
+unsure = {{ old_spellings = false, remote_changes_flagged = false, open_inputs_still = false }}
 [instruments.rack.inputs]
 "101:104" = {{ sensor = "K", temperature = 300.0, loop_ohms = 40.0 }}
 105 = {{ ohms = 138.5055, lead_ohms = 5.0, thermal_emf = 50e-6 }}

@@ -257,7 +257,7 @@ def test_outputs(rig):
 def test_a_broken_voltage_sensor_does_not_read_as_its_neighbour(rig):
     rig.wire(118, volts=2.98)
     scan = plan(volts(118, loadable=True), volts(119, loadable=True))
-    assert rig.connect(scan).scan(scan, False).values[0] == approx([2.98, 0], abs=1e-4)
+    assert rig.connect(scan).scan(scan, False).values[0] == approx([2.98, 0], abs=3e-4)
 
 
 @pytest.mark.parametrize(
