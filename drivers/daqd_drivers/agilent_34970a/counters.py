@@ -37,7 +37,9 @@ class Counters:
     def read_status(self) -> None:
         """After the readings were taken, and before they are judged."""
         if self.channels:
-            events, condition, power = self._session.ask("STAT:QUES:EVEN?", "STAT:QUES:COND?", "*ESR?")
+            events, condition, power = self._session.ask(
+                "STAT:QUES:EVEN?", "STAT:QUES:COND?", "*ESR?"
+            )
             self._session.note_power(power)
             self._session.note_questionable(events)
             self._has_overflowed = bool(scpi.integer(condition) & COUNTER_OVERFLOW)

@@ -131,11 +131,8 @@ class Dialogue:
         if any(code in _MEMORY_LOST for code, _ in errors):
             return
         errors = [entry for entry in errors if entry[0] not in _QUERY_ERRORS]
-        if errors and self._power_known:  # a reset instrument refuses much
-            if events := scpi.attempt(self.link, "*ESR?").answer:
-                self.note_power(events)
-                if scpi.integer(events) & POWER_ON:
-                    raise LinkError(SWITCHED_OFF) from None
+        if errors and self._power_known and self._was_switched_off():
+            raise LinkError(SWITCHED_OFF) from None  # once reset, it refuses much
         if errors and any("?" not in command for command in suspects):
             self._settings_in_doubt()
         for command in suspects if errors else ():
@@ -149,6 +146,11 @@ class Dialogue:
             if again:
                 self._accepted.discard(_kind(command))
                 raise scpi.refusal(command, again, remedy(command, again)) from None
+
+    def _was_switched_off(self) -> bool:
+        events = scpi.attempt(self.link, "*ESR?").answer or "0"
+        self.note_power(events)
+        return bool(scpi.integer(events) & POWER_ON)
 
     def _settings_in_doubt(self) -> None:
         """Some commands may have been dropped, and others are about to be sent again."""
