@@ -124,7 +124,7 @@ def _pulses(plan: Plan) -> Iterator[str]:
     if "hertz" in functions:
         yield (
             f"frequency: measured over {APERTURE_S:g} s, so a signal under {1 / APERTURE_S:g} Hz "
-            f"may read 0 Hz; suspect for {FIRST_FREQUENCY_S:g} s after each stop"
+            f"may read 0 Hz; missing or suspect for {FIRST_FREQUENCY_S:g} s after each stop"
         )
 
 

@@ -29,9 +29,11 @@ def levels(values: NDArray[np.float32], bits: int) -> Readings:
 
 
 def frequencies(values: NDArray[np.float32], since_init_s: NDArray[np.float64]) -> Readings:
-    valid = (values >= 0) & (values < NO_READING_ABOVE)
+    early = since_init_s < FIRST_FREQUENCY_S
+    # An early 0 says nothing of the signal, and must not pass for a stopped fan.
+    valid = np.where(early, values > 0, values >= 0) & (values < NO_READING_ABOVE)
     hertz, flags = _missing_unless(valid, values)
-    flags[valid & (since_init_s < FIRST_FREQUENCY_S)] = Flag.DISTURBED
+    flags[valid & early] = Flag.DISTURBED
     return hertz, flags
 
 

@@ -68,8 +68,7 @@ class PlanRows:
         if self._stride == 1:
             return False
         if self._due_key not in self._memory:
-            if self.plan.period_s > self.warm_up_s:  # worth the wait, where rows are so few
-                self._next = math.ceil(self.warm_up_s / self._tick_s)
+            self._next = math.ceil(self.warm_up_s / self._tick_s)  # no rhythm to keep yet
             return False
         ticks = (self._memory[self._due_key] - _zero_s(run)) / self._tick_s
         self._next = round(ticks)

@@ -58,8 +58,8 @@ def test_each_function_is_read_beside_volts(wired):
     wired.start(scan).until_row(lambda values, flags: not flags.any())
     values, flags = wired.values(), wired.flags()
     assert values[-1].tolist() == [0xA5, 0, 1, 47.5, 0, 0, 1]
-    assert values[0, 3] == 0  # which is why it is doubted
-    assert flags[0].tolist() == [0, 0, 0, Flag.DISTURBED, Flag.DISTURBED, Flag.ZEROED, 0]
+    assert flags[0].tolist() == [0, 0, 0, Flag.MISSING, Flag.MISSING, Flag.ZEROED, 0]
+    assert Flag.DISTURBED in flags[:, 3]
     assert (values[flags[:, 3] == 0, 3] == 47.5).all()
     assert not flags[1:, 5].any()
     assert [(each.quantity, each.bits) for each in wired.driver.columns(scan)][::3] == [
