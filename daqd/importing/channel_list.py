@@ -12,9 +12,11 @@ from typing import Any
 from daqd.config.draft import Entry, unique_name, valid_name
 from daqd.config.limits import MOST_CHANNELS, MOST_PROBLEMS
 from daqd.core.errors import UsageError
+from daqd.core.quantities import DIGITAL, OHMS
 from daqd.core.wording import printable
-from daqd.importing.wording import Meaning, fold, plain_unit, read_sensor, read_switch
+from daqd.importing.wording import Meaning, fold, gain_for, plain_unit, read_sensor, read_switch
 from daqd.tabular import Row, Sheet, TabularError, decimal_mark, is_number, parse_number
+from daqd.thermometry import sensor
 from daqd.thermometry.units import TEMPERATURE_UNITS
 
 # The first pattern that a title matches says what its column is.
@@ -25,6 +27,7 @@ _TITLES = {
     "gain": r"^(gain|scal|skal|slope|factor|faktor|multipl|ganancia|增益)",
     "offset": r"^(offset|decalage|偏移)",
     "wires": r"^(wires?|wiring|leiter|fils|hilos)\b|of wires",
+    "bit": r"^bit\b",
     "source": r"^(current )?source",
     "formula": r"^form(ula|el|ule)",
     "slot": r"^(slot|steckplatz|card|module?)\b",
@@ -46,8 +49,7 @@ _BLOCK = re.compile(r"block|intern|built|terminal|^(int|auto|default|cjc|yes|[-�
 _SPARE = re.compile(r"spare|unused|not used|free|frei|libre|reserve|n/?[ac]|none|[-–—]*")
 _FIXED = re.compile(r"(?:fixed|fest|fixe|ice(?: bath| point)?)?[ :(]*(.*?)\s*(?:°|deg)? ?c?\)?")
 _ON, _OFF = re.compile(r"on|yes|y|ja|ein|oui|si|x|1"), re.compile(r"off|no|n|nein|aus|non|0")
-_PER_BASE_UNIT = {"mV": 1e3, "uV": 1e6, "kohm": 1e-3}
-_ORDER = ("input", "sensor", "formula", "wires", "source", "reference", "gain", "offset", "unit")
+_ORDER = "input sensor bit formula wires source reference gain offset unit"
 
 
 @dataclass
@@ -192,6 +194,7 @@ class _Reader:
     def __init__(self, decimal: str) -> None:
         self._decimal = decimal
         self._names: dict[str, str] = {}  # by the name as written, and by input
+        self._bits: dict[int, dict[int | None, int]] = {}  # of digital ports, each with its line
         self.found = ChannelList()
 
     def add(self, row: Row, cells: dict[str, str]) -> None:
@@ -206,16 +209,17 @@ class _Reader:
         numbers: list[int] = []
         with _gathering(faults):
             numbers = _inputs(cells)
-            for number in numbers:
-                if (line := self.found.inputs.setdefault(number, row.line)) != row.line:
-                    raise ValueError(f"input {number} is on line {line} too")
         is_block = re.fullmatch(r"block|short(ed)?", fold(cells["sensor"]))
         meaning = Meaning()
+        options: dict[str, Any] = {}
         if not is_block:
             with _gathering(faults):
                 meaning = _meaning(cells["sensor"])
             with _gathering(faults):
-                self._options(cells, meaning.keys.get("sensor"))
+                options = self._options(cells, meaning)
+        with _gathering(faults):
+            for number in numbers:
+                self._claim(number, meaning.keys | options, row.line)
         if faults:
             raise ValueError(*faults)
         if is_block:
@@ -225,6 +229,14 @@ class _Reader:
             keys = {"input": number, **meaning.keys}
             self._append(cells, keys, number, meaning, numbered=len(numbers) > 1)
 
+    def _claim(self, number: int, keys: dict[str, Any], line: int) -> None:
+        """Only the bits of a digital port share an input."""
+        first = self.found.inputs.setdefault(number, line)
+        if keys.get("sensor") == DIGITAL.name and (first == line or number in self._bits):
+            first = self._bits.setdefault(number, {}).setdefault(keys.get("bit"), line)
+        if first != line:
+            raise ValueError(f"input {number} is on line {first} too")
+
     def _append(
         self,
         cells: dict[str, str],
@@ -233,8 +245,8 @@ class _Reader:
         meaning: Meaning,
         numbered: bool = False,
     ) -> None:
-        keys |= self._options(cells, keys.get("sensor"))
-        keys = {key: keys[key] for key in _ORDER if key in keys}
+        keys |= self._options(cells, meaning)
+        keys = {key: keys[key] for key in _ORDER.split() if key in keys}
         stem = valid_name(cells["name"])
         if not stem or stem[0].isdigit():
             stem = f"ch{number}_{stem}".rstrip("_")
@@ -247,11 +259,15 @@ class _Reader:
         if description not in name:
             keys["description"] = description[:500]
         entry = Entry(name, keys, meaning.doubt)
+        unit, scaled = keys.get("unit"), keys.keys() & {"gain", "offset"}
         if not keys.keys() & {"sensor", "formula"}:
-            entry.switch_off(f"daqd does not scan {' '.join(cells['sensor'].split())}")
+            written = " ".join(cells["sensor"].split())
+            entry.switch_off(meaning.doubt or f"daqd does not scan {written}")
+        elif meaning.plain and not scaled and not _is_own_unit(unit or meaning.plain.unit, meaning):
+            entry.note = f"CHECK: with no gain, it reads {meaning.plain.unit} and not that unit"
         self.found.entries.append(entry)
 
-    def _options(self, cells: dict[str, str], sensor: str | None) -> dict[str, Any]:
+    def _options(self, cells: dict[str, str], meaning: Meaning) -> dict[str, Any]:
         given = {kind: cell for kind, cell in cells.items() if not _SPARE.fullmatch(fold(cell))}
         keys: dict[str, Any] = {}
         faults: list[str] = []
@@ -259,15 +275,18 @@ class _Reader:
             if scaled is None:
                 faults.append(f'scaling: "{cells["scaling"]}" is neither true nor false')
             given = {kind: cell for kind, cell in given.items() if kind not in ("gain", "offset")}
-            if not _is_own_unit(plain_unit(given.get("unit", "")), sensor):
+            if not _is_own_unit(plain_unit(given.get("unit", "")), meaning):
                 given.pop("unit", None)  # it is that of the scaled value
         for kind, neutral in (("gain", 1), ("offset", 0)):
             with _gathering(faults):
                 if kind in given and (value := self._number(kind, given[kind])) != neutral:
                     keys[kind] = value
-        thermocouple = sensor is not None and (len(sensor) == 1 or sensor.isupper())
-        for kind in ("wires", "source"):
-            if kind in given and not thermocouple and sensor != "volts":
+        name = None if meaning.plain else meaning.keys.get("sensor")
+        thermocouple = name is not None and sensor(name).family == "thermocouple"
+        resistance = _may_be_a_resistance(meaning)
+        applying = {"wires": resistance, "source": resistance, "bit": meaning.plain is DIGITAL}
+        for kind, applies in applying.items():
+            if kind in given and applies:
                 if digits := re.search(r"\d+", given[kind]):
                     keys[kind] = int(digits[0])
                 else:
@@ -276,8 +295,8 @@ class _Reader:
             raise ValueError(*faults)
         if "unit" in given:
             keys["unit"] = unit = plain_unit(given["unit"])
-            if sensor in ("volts", "ohms") and unit in _PER_BASE_UNIT and "gain" not in keys:
-                keys["gain"] = _PER_BASE_UNIT[unit]  # a unit is only a label
+            if meaning.plain and (gain := gain_for(meaning.plain, unit)) not in (None, 1):
+                keys.setdefault("gain", gain)  # a unit is only a label
         words = fold(given.get("reference", ""))
         if thermocouple and words:
             keys |= self._reference(words)
@@ -319,10 +338,16 @@ def _gathering(faults: list[str]) -> Iterator[None]:
         faults += error.args
 
 
-def _is_own_unit(unit: str, sensor: str | None) -> bool:
-    if sensor in ("volts", "ohms"):
-        return unit in (("V", "mV", "uV") if sensor == "volts" else ("ohm", "kohm"))
+def _is_own_unit(unit: str, meaning: Meaning) -> bool:
+    if plain := meaning.plain:
+        return plain.whole or gain_for(plain, unit) is not None
     return unit in TEMPERATURE_UNITS
+
+
+def _may_be_a_resistance(meaning: Meaning) -> bool:
+    if meaning.plain:
+        return meaning.plain is OHMS
+    return "sensor" not in meaning.keys or sensor(meaning.keys["sensor"]).signal_unit == OHMS.unit
 
 
 def _is_spare(cells: dict[str, str]) -> bool:
@@ -358,6 +383,6 @@ def _meaning(text: str) -> Meaning:
     if not (meaning := sure[0] if sure else whole):
         raise ValueError(
             f'the sensor "{" ".join(parts)}" is not known: write one such as K, pt100, ntc10k, '
-            "volts or ohms"
+            "volts, ohms, amps, ac_volts, hertz, count or digital"
         )
     return meaning

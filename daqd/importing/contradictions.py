@@ -6,7 +6,8 @@ from typing import Any
 from daqd.config.draft import valid_name
 from daqd.config.model import Channel, Config, InstrumentConfig
 from daqd.importing.header import Header, Setup, usb_serial
-from daqd.importing.wording import fold, plain_unit, read_sensor
+from daqd.importing.titles import Column
+from daqd.importing.wording import fold, plain_unit, read_sensor, sensor_of_unit
 from daqd.thermometry import sensor
 from daqd.thermometry.catalogue import built_in_name, built_in_specs
 from daqd.thermometry.units import TEMPERATURE_UNITS
@@ -45,15 +46,29 @@ def _differ(one: str, other: str) -> bool:
     return bool(one.strip("0") and other.strip("0")) and one != other
 
 
-def against_channel(config: Config, channel: Channel, unit: str, setup: Setup | None) -> str:
+def against_channel(
+    config: Config, channel: Channel, column: Column, unit: str, setup: Setup | None
+) -> str:
     """Empty if a column with this unit and set-up may be the channel's."""
+    has = f'{channel.name} has sensor = "{channel.table.sensor}"'
     if setup and not _measures_alike(config, channel, setup.function):
-        return f'is {setup.function}, but {channel.name} has sensor = "{channel.table.sensor}"'
-    if not unit:  # only its scaling can show that it is something else
-        if setup and setup.scale and setup.scale[0] != channel.table.gain:
-            return f"has the gain {setup.scale[0]:g}, but {channel.name} has {channel.table.gain:g}"
-    elif unit != plain_unit(channel.unit) and not {unit, channel.unit} <= set(TEMPERATURE_UNITS):
+        return f"is {setup.function}, but {has}"
+    scale = setup.scale if setup else None
+    labelled = sensor_of_unit(column.written_unit)
+    if not unit or (labelled and labelled.plain and labelled.plain.whole):
+        # Only its scaling can show that it is something else.
+        gain = scale[0] if scale else 1
+        if setup and gain != channel.table.gain and channel.table.bit is None:
+            return f"has the gain {gain:g}, but {channel.name} has {channel.table.gain:g}"
+        if setup or not labelled or labelled.plain is channel.measurand:
+            return ""
+    if unit != plain_unit(channel.unit) and not {unit, channel.unit} <= set(TEMPERATURE_UNITS):
         return f'is in "{unit}", but {channel.name} is in "{channel.unit}"'
+    # VAC and VDC are both volts. A channel with a gain may have any label.
+    if not setup and labelled and labelled.plain and column.written_unit != unit:
+        own = channel.measurand
+        if own and own.unit == unit and own is not labelled.plain and channel.table.gain == 1:
+            return f"is {labelled.plain.words}, but {has}"
     return ""
 
 
@@ -61,7 +76,7 @@ def against_name(channel: Channel, written: str, channels: Mapping[int | None, C
     """Names may differ, but one that the config has on another input tells of other wiring."""
     name = fold(valid_name(written))
     namesakes = [c for c in channels.values() if fold(c.name) in (name, f"{name}_{c.input}")]
-    if not namesakes or channel in namesakes:
+    if not namesakes or any(other.input == channel.input for other in namesakes):
         return ""
     return f'is named "{written}", but {namesakes[0].name} is on input {namesakes[0].input}'
 
@@ -71,10 +86,8 @@ def _measures_alike(config: Config, channel: Channel, function: str) -> bool:
         return True
     if (name := meaning.keys.get("sensor")) is None:
         return False
-    if name == "ohms":
-        return channel.wires is not None
-    if name == "volts":
-        return channel.wires is None and not channel.is_thermocouple
+    if meaning.plain:
+        return channel.measurand is meaning.plain and not channel.is_thermocouple
     if channel.sensor is None:
         return False
     theirs, ours = _spec(config, name), _spec(config, channel.table.sensor or "")

@@ -21,6 +21,7 @@ class Setup:
     junction: tuple[str, ...] = ()  # a thermocouple's kind of reference, and its fixed °C
     scale: tuple[float, float] | None = None  # gain and offset, where scaling was on
     label: str = ""  # the unit after scaling
+    resets: bool = False  # a totalizer began again from 0 at each reading
 
 
 @dataclass
@@ -88,7 +89,8 @@ def _setup(cells: list[str]) -> Setup:
         gain, offset, label, *_ = rest if is_number(rest[0]) else rest[1:]
         if is_number(gain) and is_number(offset):
             scale = plain_number(gain), plain_number(offset)
-    return Setup(cells[1], cells[2], native, tuple(advanced[6:8]), scale, plain_unit(label))
+    resets = any(re.search(r"(?i)\brres|reset", cell) for cell in cells[2:at])
+    return Setup(cells[1], cells[2], native, tuple(advanced[6:8]), scale, plain_unit(label), resets)
 
 
 def plain_number(cell: str) -> float:

@@ -9,6 +9,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from daqd.core.digits import as_stored
 from daqd.core.errors import UsageError
 from daqd.core.records import Block, Layout, Quality
 from daqd.importing.cells import OUT_OF_RANGE, OVERLOAD
@@ -68,7 +69,7 @@ class ImportWriter:
         for chunk in log.chunks():
             if chunk.fresh:
                 targets = targets_of(chunk.run)
-                self._origins |= {t.name: [self._instrument, t.input] for t in targets}
+                self._origins |= {t.name: [self._instrument, *t.origin] for t in targets}
                 if (header := chunk.run.header).instrument:
                     self._sources[self._instrument] = {
                         "model": header.model,
@@ -98,10 +99,14 @@ class ImportWriter:
             )
 
     def _add(self, chunk: Chunk, targets: Sequence[Target]) -> None:
-        values = chunk.values.copy()
+        values = chunk.values[:, [target.column for target in targets]]
         for at, target in enumerate(targets):
             (low, high), column = target.possible, values[:, at]
             column[np.isfinite(column) & ((column < low) | (column > high))] = OUT_OF_RANGE
+            if bit := target.bit:
+                column[np.isfinite(column) & (column != np.floor(column))] = OUT_OF_RANGE
+                ports = np.isfinite(column)
+                column[ports] = column[ports] // 2**bit.number % 2 * bit.gain + bit.offset
             if target.unit != target.file_unit and target.file_unit in TEMPERATURE_UNITS:
                 unit = target.unit if target.unit in TEMPERATURE_UNITS else target.file_unit
                 values[:, at] = from_celsius(to_celsius(values[:, at], target.file_unit), unit)
@@ -111,8 +116,13 @@ class ImportWriter:
             own = [at for at, target in enumerate(targets) if target.scan == scan]
             new = ~seen | ~np.isnan(values[:, own]).all(axis=1)
             if new.any():
-                layout = self._layout(scan, chunk.period_s, [targets[at] for at in own])
-                self._store(layout, chunk.times_us[new], values[new][:, own])
+                its = [targets[at] for at in own]
+                self._store(
+                    self._layout(scan, chunk.period_s, its),
+                    its,
+                    chunk.times_us[new],
+                    values[new][:, own],
+                )
                 added |= new
         self.outcome.added += int(added.sum())
 
@@ -124,7 +134,7 @@ class ImportWriter:
         near_us = int(min(_SAME_SCAN_US, chunk.period_s * 1e6 / 2))
         span = int(times_us[0]) - near_us, int(times_us[-1]) + near_us
         columns: dict[object, int] = {
-            (self._instrument, t.input): at for at, t in enumerate(targets)
+            (self._instrument, *t.origin): at for at, t in enumerate(targets)
         }
         seen, differing = np.zeros(len(values), bool), np.zeros(len(values), bool)
         for scan, position in self._positions.items():
@@ -153,17 +163,25 @@ class ImportWriter:
         while scan in self._live:
             scan += _APART
         key = scan, period_s, tuple(t.name for t in targets), tuple(t.unit for t in targets)
-        return self._layouts.setdefault(key, Layout(*key, imported=True))
+        exact = tuple(t.name for t in targets if t.exact)
+        return self._layouts.setdefault((*key, exact), Layout(*key, imported=True, exact=exact))
 
     def _store(
-        self, layout: Layout, times_us: NDArray[np.int64], values: NDArray[np.float64]
+        self,
+        layout: Layout,
+        targets: Sequence[Target],
+        times_us: NDArray[np.int64],
+        values: NDArray[np.float64],
     ) -> None:
         quality = np.select(
             [np.isnan(values), values == OVERLOAD, values == OUT_OF_RANGE],
             [Quality.MISSING, Quality.OVERLOAD, Quality.OUT_OF_RANGE],
             Quality.GOOD,
         ).astype(np.uint8)
-        results = np.where(quality == Quality.GOOD, values, np.nan).astype(np.float32)
+        # As in a live scan: a stopped source and a broken wire both read 0 Hz.
+        zeros = [np.nan if t.zero_hertz is None else t.zero_hertz for t in targets]
+        quality[values == zeros] = Quality.SUSPECT
+        results = as_stored(np.where(np.isfinite(values), values, np.nan), layout.exact_channels)
         raw = np.empty((len(values), 0), np.float32)
         block = Block(layout, times_us, results, quality, raw, raw.astype(np.uint8))
         outcome, first_us, last_us = self.outcome, int(times_us[0]), int(times_us[-1])

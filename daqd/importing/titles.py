@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from daqd.importing.stamps import DATE, DAY_US, Stamp, parse_elapsed_us, parse_stamp
-from daqd.importing.wording import fold, plain_unit
+from daqd.importing.wording import fold, plain_unit, sensor_of_unit
 from daqd.tabular import Row, TabularError, is_number
-from daqd.thermometry.units import read_unit
 
 RETITLE = 'put each channel\'s input and unit in its title, as in "101 <top> (C)"'
 _INPUT = re.compile(r"(?<![\d.])(?<!pt)([1-9]\d{2,3})(?!\d|\.\d)", re.IGNORECASE)
@@ -47,6 +46,7 @@ class Column:
     input: int
     name: str
     unit: str
+    written_unit: str  # which may say more, as VAC does
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def names_a_time(titles: Row) -> bool:
 
 def names_units(titles: Row) -> bool:
     columns = (_column(at, title) for at, title in enumerate(titles.cells))
-    return any(column and read_unit(column.unit) for column in columns)
+    return any(column and sensor_of_unit(column.written_unit) for column in columns)
 
 
 def heads_readings(row: Row) -> bool:
@@ -91,7 +91,7 @@ def heads_readings(row: Row) -> bool:
     known = {*columns, *_companions(row, list(columns.values()))}
     others = [fold(title) for at, title in enumerate(row.cells) if title and at not in known]
     return (
-        any(read_unit(column.unit) for column in columns.values())
+        any(sensor_of_unit(column.written_unit) for column in columns.values())
         and any(map(_TIME.search, others))
         and all(_TIME.search(title) or _SCAN.match(title) for title in others)
     )
@@ -101,7 +101,7 @@ def with_units(titles: Row, under: Row) -> Row | None:
     """Both rows as one, if the lower one holds the units."""
     units = [cell.strip("()[]-") for cell in under.cells]
     bracketed = all(_BRACKETS.fullmatch(cell) for cell in under.cells if cell.strip("-"))
-    if not (bracketed or any(map(read_unit, units))):
+    if not (bracketed or any(map(sensor_of_unit, units))):
         return None
     if not could_be_titles(titles) or could_be_titles(under):
         return None
@@ -206,7 +206,14 @@ def _column(at: int, title: str) -> Column | None:
     rest = after.replace(label[0], "", 1) if label else after
     rest = rest.strip(" -:_") or _CHANNEL_WORD.sub("", before).strip(" -:_([@")
     unit = plain_unit(label[1]) if label else ""
-    return Column(at, title, int(number[1]), named[1].strip() if named else rest, unit)
+    return Column(
+        at,
+        title,
+        int(number[1]),
+        named[1].strip() if named else rest,
+        unit,
+        label[1] if label else "",
+    )
 
 
 def _is_aside(column: Column, cell: str) -> bool:
@@ -224,7 +231,9 @@ def _one_for_each_input(source: str, titles: Row, found: list[Column]) -> tuple[
         by_input.setdefault(column.input, []).append(column)
     chosen = []
     for number, columns in by_input.items():
-        columns = [c for c in columns if not _time_unit_us(fold(c.unit))] or columns
+        # A channel's own time may be beside it, even if it measures a period.
+        periods = [c for c in columns if c.unit == "s"]
+        columns = [c for c in columns if not _time_unit_us(fold(c.unit))] or periods or columns
         with_unit = [column for column in columns if column.unit]
         if len(with_unit) > 1 or len({column.title for column in columns}) < len(columns):
             fault = f"two columns are for input {number}: remove one"

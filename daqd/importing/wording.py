@@ -5,8 +5,9 @@ import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
+from daqd.core.quantities import MEASURANDS, Measurand
 from daqd.thermometry.catalogue import built_in_name
-from daqd.thermometry.units import read_unit
+from daqd.thermometry.units import TEMPERATURE_UNITS, read_unit
 
 _THERMOCOUPLE = (
     r"thermo ?(couple|element|koppel|par)|termo ?(par|coppia)|\bt/?c\b|\bt-?coup(le)?"
@@ -29,15 +30,43 @@ _DIN_TYPE = re.compile(rf"(\btype?|\bdin|{_THERMOCOUPLE})[ :(-]*[lu]\b(?!-gost)|
 _NAMED = re.compile(r"(?<![a-z])(pt|cu|ni|ntc)[ _-]?(\d+k?)")
 _WIRES = re.compile(r"(?<![\d.])([234])[ -]?(?:w\b|wire|leiter|draht|fils|hilos|fili|线|線)")
 _UNSCANNABLE = (
-    r"current|strom|courant|corrente|corriente|电流|電流|ток|\b(ac|ca|[ad]ci|acv|vac|adc|amps?)\b"
-    r"|\d ?ma\b|wechsel|交流|fre[qc]u|period|频率|digital|totali|strain|capacit|diode|comput"
+    r"strain|capacit|diode|comput|duty|\bdac\b|digital (out|word)|analog(ue)? out|digitalausg"
 )
+_CURRENT = (
+    r"\bcurr|strom|courant|corrente|corriente|电流|電流|\bток|\d ?ma\b"
+    r"|\b([ad]ci|i[ad]c|a[ad]c|ma|amps?|amperes?)\b"
+)
+_AC = r"\b(ac|ca|ac[iv]|[aiv]ac|rms)\b|\dvac\b|wechsel|altern|交流|перемен"
+# The first that matches counts. A word such as "Hz" counts only after those of every other sensor.
+_COUNTED = {
+    r"\bfreq|frecu|频率|周波数|частот": "hertz",
+    r"period|^per$|周期|период": "period",
+    r"totali|^tot$|\bcount(er|s)?\b|\bcnt\b|zahler|compteur|contador|计数|累加": "count",
+    r"digital(?! (therm|temp|volt|multi))|\b(di|dig|dio)\b|numerique|数字|デジタル": "digital",
+}
+_BIT = re.compile(r"(?<!\d[ -])(?<!\d)\bbit ?(\d{1,2})\b")
 _RTD = r"\brtd\b|\bprt\b|widerstandsthermo|热电阻|測温抵抗"
 _THERMISTOR = r"th?ermist|\bntc\b|热敏|サーミスタ"
-_VOLTS = r"volt|spannung|tension|电压|電圧|напряж|\b(v|dcv|vdc|vcc)\b|\d ?v\b"
+_VOLTS = r"volt|spannung|tension|电压|電圧|напряж|\b(v|[ad]cv|v[ad]c|vcc)\b|\d ?v([ad]c)?\b"
 _OHMS = r"ohm|ω|resist|widerstand|电阻|抵抗|сопрот"
 _TEMPERATURE = r"temp|温度|темп"
-_UNITS = {"vdc": "V", "vcc": "V", "adc": "A", "acc": "A", "hz": "Hz"}
+# Units that say what was measured, as a logger writes them.
+_SENSOR_BY_UNIT = {
+    **dict.fromkeys(("vdc", "vcc"), "volts"),
+    **dict.fromkeys(("vac", "vca", "vrms"), "ac_volts"),
+    **dict.fromkeys(("adc", "acc"), "amps"),
+    **dict.fromkeys(("aac", "aca", "arms"), "ac_amps"),
+    "hz": "hertz",
+    "sec": "period",
+}
+# By a plain channel's own unit, the gain that gives each of its other units.
+_GAINS = {
+    "V": {"mV": 1e3, "uV": 1e6},
+    "A": {"mA": 1e3, "uA": 1e6, "µA": 1e6, "μA": 1e6},
+    "ohm": {"kohm": 1e-3},
+    "Hz": {"kHz": 1e-3},
+    "s": {"ms": 1e3, "us": 1e6, "µs": 1e6, "μs": 1e6},
+}
 _SWITCH = {
     **dict.fromkeys(("true", "wahr", "vrai", "verdadero", "vero", "waar", "истина"), True),
     **dict.fromkeys(("false", "falsch", "faux", "falso", "onwaar", "ложь"), False),
@@ -59,6 +88,11 @@ class Meaning:
     keys: dict[str, Any] = field(default_factory=dict)
     doubt: str = ""
     question: str = ""  # what a list's author must settle, as no guess is safe
+
+    @property
+    def plain(self) -> Measurand | None:
+        """None for a thermometer."""
+        return MEASURANDS.get(self.keys.get("sensor", ""))
 
 
 def fold(text: str) -> str:
@@ -87,6 +121,8 @@ def read_sensor(text: str) -> Meaning | None:
         return Meaning({"sensor": "pt100", **keys}, "CHECK that this RTD is a pt100")
     if re.search(_THERMISTOR, words):
         return Meaning({"sensor": "ntc5k", "wires": 2, **keys}, "CHECK which thermistor it is")
+    if meaning := _beyond_dc_volts(words):
+        return meaning
     if letter := _LETTER.search(words):
         return Meaning({"sensor": (letter["a"] or letter["b"] or letter["c"]).upper()})
     if re.search(_VOLTS, words):
@@ -95,7 +131,49 @@ def read_sensor(text: str) -> Meaning | None:
         return Meaning({"sensor": "ohms", "wires": 2, **keys})
     if re.search(f"{_THERMOCOUPLE}|{_TEMPERATURE}", words):
         return Meaning({"sensor": "K"}, "CHECK the sensor: the file does not say which it is")
+    if re.search(r"\b(hertz|k?hz)\b", words):
+        return Meaning({"sensor": "hertz"})
+    if re.search(_AC, words):
+        return Meaning({"sensor": "ac_volts"}, "CHECK that it is AC volts, and not ac_amps")
     return None
+
+
+def _beyond_dc_volts(words: str) -> Meaning | None:
+    for pattern, name in _COUNTED.items():
+        if re.search(pattern, words):
+            bit = _BIT.search(words) if name == "digital" else None
+            return Meaning({"sensor": name, **({"bit": int(bit[1])} if bit else {})})
+    alternating = re.search(_AC, words)
+    if re.search(_CURRENT, words):
+        if re.search(rf"{_VOLTS}|{_OHMS}|shunt|(?<![a-z])mv\b", words):
+            return Meaning({}, "is it amps on a current input, or volts across a shunt?")
+        return Meaning({"sensor": "ac_amps" if alternating else "amps"})
+    return Meaning({"sensor": "ac_volts"}) if alternating and re.search(_VOLTS, words) else None
+
+
+def sensor_of_unit(text: str) -> Meaning | None:
+    """What a column measured, by its unit alone."""
+    unit = plain_unit(text)
+    if name := _SENSOR_BY_UNIT.get(_compact(text)):
+        return Meaning({"sensor": name})
+    if unit in TEMPERATURE_UNITS:
+        return read_sensor("temperature")
+    for name, measurand in MEASURANDS.items():  # DC comes before AC
+        if unit and (gain := gain_for(measurand, unit)):
+            meaning = read_sensor(name) or Meaning()
+            meaning.keys |= {} if gain == 1 else {"gain": gain, "unit": unit}
+            return meaning
+    counted = read_sensor(text)
+    return counted if counted and counted.plain and counted.plain.whole else None
+
+
+def gain_for(measurand: Measurand, unit: str) -> float | None:
+    """None if that is no unit of this quantity."""
+    return 1.0 if unit == measurand.unit else _GAINS.get(measurand.unit, {}).get(unit)
+
+
+def _compact(unit: str) -> str:
+    return unit.casefold().replace(" ", "")
 
 
 def _from_alloys(words: str) -> Meaning | None:
@@ -123,7 +201,9 @@ def plain_unit(text: str) -> str:
     text = text.strip()
     if text in ("MV", "mΩ", "mOhm", "MΩ", "MOhm") or re.fullmatch(r"[µμ]F", text):
         return text  # these must not lose their case, or pass for degrees
-    return _UNITS.get(text.casefold()) or read_unit(text) or text
+    if name := _SENSOR_BY_UNIT.get(_compact(text)):
+        return MEASURANDS[name].unit
+    return read_unit(text) or text
 
 
 def read_switch(text: str) -> bool | None:

@@ -10,6 +10,7 @@ flow,108,DC volts,l/min,,25.5,-25,,
 shunt,109,Voltage,mV,,,,,
 spare,110,,,,,,,
 pump,121,DC current,A,,,,,
+beam,111,strain,,,,,,
 wall,201-202,TC (J),K,ice,,,,
 """
 
@@ -30,10 +31,11 @@ def test_a_list_as_people_write_it(desk):
         "Zone": (105, "pt100", "C", None, 4, 1),
         "flow": (108, "volts", "l/min", None, None, 25.5),
         "shunt": (109, "volts", "mV", None, None, 1000),
+        "pump": (121, "amps", "A", None, None, 1),
         "wall201": (201, "J", "K", 0.0, None, 1),
         "wall202": (202, "J", "K", 0.0, None, 1),
     }
-    assert "pump: left out" in messages and "Serial no" in messages
+    assert "beam: left out" in messages and "Serial no" in messages
     assert not (desk.folder / "daqd.db").exists()
 
 

@@ -37,8 +37,8 @@ def test_overloads_and_currents(desk):
     desk.take(sample("logger3-utf16-comma-dayfirst"), "--dates", "dmy")
     assert sum(list(row.values()).count("overload") for row in desk.rows()) == 24
     assert desk.rows()[0]["ch121"] == -2.07e-8
-    assert "ch121" not in desk.config.channels
-    assert "# ch121 = " in desk.path.read_text()
+    current = desk.config.channels["ch121"]
+    assert (current.table.sensor, current.unit) == ("amps", "A")
 
 
 def test_scaling_goes_into_the_config_and_is_not_applied_again(desk):
@@ -46,6 +46,8 @@ def test_scaling_goes_into_the_config_and_is_not_applied_again(desk):
     scaled, rtd = (desk.config.channels[name] for name in ("T_reg_in_102", "T_RL_III_104"))
     assert (scaled.table.sensor, scaled.table.gain, scaled.table.offset) == ("volts", 100, -40)
     assert (scaled.unit, rtd.table.sensor, rtd.wires) == ("C", "pt100", 4)
+    flow = desk.config.channels["V_dot_III_121"].table
+    assert (flow.sensor, flow.gain, flow.offset, flow.unit) == ("amps", 25, -0.1, "")
     assert list(desk.rows()[-1].values())[1:] == [-40.000256, *["missing"] * 11]
 
 

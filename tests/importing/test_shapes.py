@@ -112,7 +112,7 @@ def test_the_setup_becomes_the_config(desk):
 
 
 def test_a_file_with_nothing_to_scan_still_gets_a_config(desk):
-    desk.take("Scan,Time,121 (ADC)\n1,2024-04-19T14:37:37+02:00,0.004\n", tz=None)
+    desk.take("Scan,Time,121 (ustrain)\n1,2024-04-19T14:37:37+02:00,0.004\n", tz=None)
     assert desk.rows() == [{"time": "2024-04-19T12:37:37", "ch121": 0.004}]
     assert list(desk.config.channels) == ["spare101"]
 
