@@ -137,4 +137,4 @@ def test_status_registers(make_rack):
     assert host.ask("*CLS;*STB?") == "+0"
     host.do("CONF:RES (@101)", "STAT:QUES:ENAB 512", "TRIG:SOUR BUS", "INIT;*OPC")
     assert host.ask("*ESR?") == "+0"
-    assert host.ask("*TRG;*WAI;*STB?;*ESR?;:STAT:QUES?;:STAT:OPER:EVEN?") == "+8;+9;+512;+272"
+    assert host.ask("*TRG;*WAI;*STB?;*ESR?;:STAT:QUES?;:STAT:OPER:EVEN?") == "+8;+9;+512;+16"

@@ -34,11 +34,11 @@ class Unsure:
     power_keeps_scan_start: bool = False
     internal_junction_by_default: bool = True
     reports_mains: bool = True
-    open_inputs_still: bool = True
+    open_inputs_still: bool = False
     open_check_positive: bool = True
     open_check_moves_relays: bool = True
-    remote_changes_flagged: bool = True
-    old_spellings: bool = True
+    remote_changes_flagged: bool = False
+    old_spellings: bool = False
     short_gate_by_default: bool = False
     reads_below_limit: bool = False
     period_has_limit: bool = False

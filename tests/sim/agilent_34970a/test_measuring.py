@@ -43,7 +43,7 @@ def test_only_the_open_check_finds_an_open_thermocouple(make_rack):
 
 
 def test_at_high_impedance_an_open_input_drifts_down_from_the_last_channels_charge(make_rack):
-    host = make_rack(inputs={101: {"volts": 0.05}}, unsure={"open_inputs_still": False}).connect()
+    host = make_rack(inputs={101: {"volts": 0.05}}).connect()
     host.do("CONF:VOLT 0.1,(@101,102)", "INP:IMP:AUTO ON")
     assert 0.04 < host.numbers("READ?")[1] < 0.05
     host.do("ROUT:SCAN (@102)", "TRIG:COUN 60")
@@ -51,7 +51,7 @@ def test_at_high_impedance_an_open_input_drifts_down_from_the_last_channels_char
 
 
 def test_an_unchecked_open_input_wanders(make_rack):
-    rack = make_rack(unsure={"open_inputs_still": False})
+    rack = make_rack()
     host = rack.connect()
     host.do("CONF:TEMP TC,K,(@101)", "TRIG:COUN 200")
     readings = host.numbers("READ?")

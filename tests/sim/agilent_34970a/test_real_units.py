@@ -9,7 +9,6 @@ from daqd_sim.bench.table import BenchError
 from tests.sim.harness import K300
 from tests.support.waiting import wait_for
 
-HARD = {"old_spellings": False, "remote_changes_flagged": False}
 INPUTS = {101: {"volts": 1.5}, 102: K300, 121: {"amps": 0.012}}
 
 
@@ -32,7 +31,7 @@ def test_a_noisy_bench_starts_its_first_timer_sweep_late(make_rack, keys, late_s
 
 @pytest.mark.parametrize(("model", "remote_bit"), [("34970a", 0), ("34972a", 0), ("daq970a", 2048)])
 def test_only_the_panel_sets_operation_bit_8(make_rack, model, remote_bit):
-    rack = make_rack(model=model, inputs=INPUTS, unsure=HARD)
+    rack = make_rack(model=model, inputs=INPUTS)
     host = rack.connect()
     host.do("CONF:VOLT (@101)")
     assert host.number("STAT:OPER:COND?") == remote_bit
@@ -52,7 +51,7 @@ def test_only_the_panel_sets_operation_bit_8(make_rack, model, remote_bit):
 
 
 def test_the_daq970a_has_its_own_spellings(make_rack):
-    rack = make_rack(model="daq970a", unsure=HARD)
+    rack = make_rack(model="daq970a")
     host = rack.connect()
     host.do("CONF:VOLT:DC (@101)", "VOLT:IMP:AUTO ON", "MMEM:STAT:REC:AUTO ON", "SAMP:COUN 5")
     assert host.ask("VOLT:DC:IMP:AUTO?;:MMEM:STAT:REC:AUTO?;:SAMP:COUN?") == "1;1;+5"
@@ -104,7 +103,7 @@ def test_an_endless_read_stalls_for_a_host_that_does_not_listen(make_rack):
     ],
 )
 def test_what_pyice_sends(make_rack, model, relay_query, errors):
-    rack = make_rack(model=model, inputs=INPUTS, unsure=HARD)
+    rack = make_rack(model=model, inputs=INPUTS)
     host = rack.connect()
     assert host.numbers(relay_query) == [0, 0, 0]
     for message in (
