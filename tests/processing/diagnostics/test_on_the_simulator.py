@@ -62,7 +62,7 @@ def test_a_sensor_that_is_open_only_for_its_volts_is_not_good(sim, cleanup):
     mended = {"inputs": {"101": {"open": False}}}
     sim.set("rack", inputs={"101": {"open": True}}, after_sweeps={"count": 1, "patch": mended})
     assert take() == {"top": "suspect"}
-    assert furnace.block.values[0, 0] == pytest.approx(23, abs=1)
+    assert furnace.block.values[0, 0] == pytest.approx(23, abs=7.5)  # 300 µV of bias
     assert take() == {"top": "good"}
 
 

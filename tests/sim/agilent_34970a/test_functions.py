@@ -116,3 +116,13 @@ def test_modules_are_fitted_to_currents_counts_and_bytes(make_rack, model, lette
     host = make_rack(model=model, slots="auto", inputs=inputs).connect()
     names = [host.ask(f"SYST:CTYP? {slot}").split(",")[1] for slot in (100, 200, 300)]
     assert names == [f"{letters}901A", f"{letters}907A", f"{letters}907A"]
+
+
+def test_a_transmitter_with_no_shunt_drives_a_current_channel(make_rack):
+    loop = {"kind": "transmitter", "at_4ma": 0, "at_20ma": 200}
+    wired = {"sensor": "loop", "temperature": 50}
+    rack = make_rack({"sensors": {"loop": loop}}, slots="auto", inputs={121: wired})
+    host = rack.connect()
+    assert host.number("MEAS:CURR:DC? 0.1,(@121)") == approx(0.008)
+    rack.wire(121, open=True)
+    assert host.number("READ?") == 0
