@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import TypeVar
 
 from daqd_sim.agilent_34970a.cards import CARDS_34970A, CARDS_DAQ970A, Cage, Card
 from daqd_sim.bench.inputs import Input
@@ -19,6 +18,7 @@ class Rjun:
     any_channel: bool = False
     fresh: bool = False
     while_scanning: bool = False
+    error_k: float = 0.0  # of its answer, against the junction that the firmware uses
 
 
 @dataclass(frozen=True)
@@ -69,9 +69,6 @@ class Options:
     unsure: Unsure
 
 
-_Flags = TypeVar("_Flags", Rjun, Unsure)
-
-
 def read_options(
     table: Table, known: Mapping[str, Card], slots: Mapping[int, str], inputs: Mapping[int, Input]
 ) -> Options:
@@ -91,7 +88,7 @@ def read_options(
         lenient = table.choice("rjun", ("strict", "lenient"), "strict") == "lenient"
         rjun = Rjun(lenient, lenient, lenient)
     else:
-        rjun = _read_flags(table.table("rjun"), Rjun)
+        rjun = _read_rjun(table.table("rjun"))
     return Options(
         dmm=table.flag("dmm", True),
         trigger=table.flag("trigger", False),
@@ -103,7 +100,7 @@ def read_options(
         path_ohms=table.number("path_ohms", 0.0, 0),
         stuck=table.integers("stuck"),
         rjun=rjun,
-        unsure=_read_flags(table.table("unsure"), Unsure),
+        unsure=_read_unsure(table.table("unsure")),
     )
 
 
@@ -121,7 +118,18 @@ def _read_panel(parent: Table, cage: Cage) -> PanelChange | None:
     return PanelChange(number, function)
 
 
-def _read_flags(table: Table, kind: type[_Flags]) -> _Flags:
-    flags = {field.name: table.flag(field.name, bool(field.default)) for field in fields(kind)}
+def _read_rjun(table: Table) -> Rjun:
+    rjun = Rjun(
+        any_channel=table.flag("any_channel", False),
+        fresh=table.flag("fresh", False),
+        while_scanning=table.flag("while_scanning", False),
+        error_k=table.number("error", 0.0, -100, 100),
+    )
     table.finish()
-    return kind(**flags)
+    return rjun
+
+
+def _read_unsure(table: Table) -> Unsure:
+    flags = {field.name: table.flag(field.name, bool(field.default)) for field in fields(Unsure)}
+    table.finish()
+    return Unsure(**flags)

@@ -137,6 +137,12 @@ def test_the_block_temperature_is_strict_and_stale_unless_told_otherwise(make_ra
     assert host.number("TEMP:RJUN? (@105)") == 40.5
 
 
+def test_the_reported_junction_can_differ_from_the_one_in_use(make_rack):
+    host = make_rack(rjun={"error": 5}, inputs={101: {"shorted": True}}).connect()
+    assert host.number("MEAS:TEMP? TC,K,(@101)") == 23
+    assert host.number("TEMP:RJUN?") == 28
+
+
 def test_configure_resets_the_channel_the_list_the_trigger_and_the_format(make_rack):
     host = make_rack().connect()
     host.do("CONF:RES (@101,102)", "RES:OCOM ON;NPLC 0.2", "TRIG:COUN 5", "FORM:READ:CHAN ON")

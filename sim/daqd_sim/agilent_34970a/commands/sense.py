@@ -167,6 +167,8 @@ def _block_temperatures(unit: Mainframe, *, channels: ChannelList | None = None)
     internal = all(c.probe == "TC" and c.junction == "INT" for c in map(unit.channel, numbers))
     if not internal and not rjun.any_channel:
         raise ScpiError(errors.CHANNEL_CANNOT)
-    if rjun.fresh:
-        return ",".join(real(unit.dmm.block_c(number, now_s())) for number in numbers)
-    return ",".join(real(unit.scanner.junctions_c[number]) for number in numbers)
+    junctions_c = (
+        unit.dmm.block_c(number, now_s()) if rjun.fresh else unit.scanner.junctions_c[number]
+        for number in numbers
+    )
+    return ",".join(real(celsius + rjun.error_k) for celsius in junctions_c)
