@@ -4,8 +4,11 @@ from contextlib import closing
 
 import pytest
 
+from daqd.config.load import load_config
 from daqd_drivers.errors import CommandRefusedError
-from tests.drivers.agilent_34970a.rig import driver, plan, rtd, tc, volts
+from tests.drivers.agilent_34970a.rig import driver, of, plan, rtd, tc, volts
+from tests.support.configs import scan_text
+from tests.support.daemon import DaemonThread
 from tests.support.simulator import Simulator
 from tests.support.waiting import wait_for
 
@@ -15,13 +18,15 @@ speed = 1000
 [instruments.rack]
 model = "34970a"
 transport = "socket"
+slots = { 100 = "34901A", 200 = "34907A" }
 block = 23.0
 [instruments.rack.inputs]
 101 = { sensor = "K", temperature = 300.0 }
 105 = { ohms = 138.5055 }
 106 = { volts = 5.0 }
 """
-INPUTS = tc(101), rtd(105), volts(106, nplc=2)
+INPUTS = (
+ tc(101), rtd(105), volts(106, nplc=2), of("hertz", 107), of("ac_volts", 108, filter_hz=200), of("amps", 121), of("digital", 201), of("count", 203))
 UNKNOWN = "Undefined header (-113)"
 
 
@@ -103,6 +108,22 @@ def test_a_setting_that_is_refused_among_others_is_the_one_named(sim):
         run(made, plan(volts(106)))
         with pytest.raises(CommandRefusedError, match=r"`CONF:FRES \(@116\)`.*\+308"):
             made._session.ask("CONF:VOLT:DC (@101)", "CONF:FRES (@116)", "READ?")
+
+
+def test_the_daemon_names_a_refusal_and_logs_without_the_junction_query(sim, site, cleanup):
+    sim.set("rack", refuses=["TEMP:TRAN:TC:CHEC", "TEMP:RJUN?"])
+    rack = f'[instruments.rack]\ndriver = "34970a"\nresource = "{sim.resources["rack"]}"\n'
+    site.write(rack + scan_text('tip = { input = 101, sensor = "K" }', every="0.5 s"))
+    cleanup.callback(DaemonThread(lambda: load_config(site.config)).stop)
+    site.wait_event("disconnect")
+    sim.set("rack", refuses=["TEMP:RJUN?"])
+    (row,) = site.wait_scans("oven", accept=lambda row: row["values"]["tip"] is not None, timeout_s=10)
+    assert row["values"]["tip"] == pytest.approx(300, abs=0.05) and not row["quality"]
+    (refusal,) = site.events("disconnect")
+    assert refusal["cause"] == "refused" and "`TEMP:TRAN:TC:CHEC ON`" in refusal["message"]
+    assert UNKNOWN in refusal["message"] and 'open_check = "never"' in refusal["message"]
+    (event,) = site.events("instrument")
+    assert "worked out" in event["message"]
 
 
 @pytest.mark.parametrize("header", ["*IDN?", "SYST:ERR?"])

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 
+from daqd.processing.junction import thermocouple_volts
 from daqd_drivers.agilent_34970a import Agilent34970A
 from daqd_drivers.link import open_link
 from daqd_drivers.options import LinkOptions
@@ -11,6 +12,16 @@ from tests.support.host import Host
 # NIST ITS-90 type K table, in volts.
 K = {23: 0.919e-3, 40: 1.612e-3, 80: 3.267e-3, 300: 12.209e-3}
 TABLE_STEP = 1.1e-6
+
+
+class HostWithTables(Host):
+    """As the daemon's host is."""
+
+    thermocouple_volts = staticmethod(thermocouple_volts)
+
+
+def of(function, number, **keys):
+    return Input(number, f"{function}{number}", function, **keys)
 
 
 def tc(number, letter="K", needs_block=True, **keys):
@@ -32,7 +43,7 @@ def plan(*inputs, name="oven", period_s=10.0, **keys):
 
 
 def driver(resource="ASRL/dev/null::INSTR", host=None, **options):
-    return Agilent34970A(Agilent34970A.Options(resource=resource, **options), host or Host())
+    return Agilent34970A(Agilent34970A.Options(resource=resource, **options), host or HostWithTables())
 
 
 class Rig:

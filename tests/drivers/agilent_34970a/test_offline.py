@@ -10,7 +10,7 @@ from daqd.thermometry import sensor
 from daqd_drivers.agilent_34970a.readings import Parser
 from daqd_drivers.errors import LinkError
 from daqd_drivers.plan import Column, Quantity
-from tests.drivers.agilent_34970a.rig import driver, plan, rtd, tc, volts
+from tests.drivers.agilent_34970a.rig import driver, of, plan, rtd, tc, volts
 
 
 @pytest.mark.parametrize(
@@ -30,6 +30,16 @@ from tests.drivers.agilent_34970a.rig import driver, plan, rtd, tc, volts
         ([rtd(101, source=132)], "source", "own current source"),
         ([tc(101, amplifier_gain=8)], "amplifier_gain", "no amplifier"),
         ([tc(101, filter_hz=0)], "filter_hz", "no filter"),
+        ([of("amps", 101)], "input", "current on 21 and 22"),
+        ([of("count", 301)], "input", "totalizer is 03"),
+        ([of("digital", 303)], "input", "ports are 01 and 02"),
+        ([of("digital", 201), tc(205)], "input", "34907A in slot 200, which cannot read tc205"),
+        ([of("ac_amps", 121), volts(125)], "input", "34901A in slot 100"),
+        ([of("amps", 121), rtd(101), tc(111)], "input", "111 (tc111)"),
+        ([of("amps", 121, range=10)], "range", "10 A range: use 0.01, 0.1, 1"),
+        ([of("hertz", 101, range=1000)], "range", "signal's voltage"),
+        ([of("count", 303, range=1)], "range", "no range"),
+        ([of("ac_volts", 101, filter_hz=50)], "filter_hz", "3, 20, 200"),
     ],
 )
 def test_objections(inputs, key, words):
@@ -43,12 +53,81 @@ def test_what_one_module_allows_is_no_objection():
 
 
 @pytest.mark.parametrize(
+    ("inputs", "cautioned"),
+    [
+        ([rtd(105), tc(115)], {115: "sense pair of rtd105"}),
+        ([volts(121)], {121: "121 reads current"}),
+        ([of("hertz", 222), rtd(201, "ohms2")], {222: "201 to 220 only"}),
+        ([rtd(101), volts(130)], {130: "101 to 120 only"}),
+        ([volts(121), volts(130)], {}),  # plainly a 34908A
+        ([rtd(105), tc(113), of("amps", 121), of("digital", 301), of("count", 303)], {}),
+    ],
+)
+def test_cautions_are_for_the_likeliest_module(inputs, cautioned):
+    assert driver().objections([plan(*inputs)]) == []
+    found = {each.input: each.message for each in driver().cautions([plan(*inputs)])}
+    assert found.keys() == cautioned.keys()
+    assert all(words in found[number] for number, words in cautioned.items())
+
+
+def test_each_function_needs_its_module():
+    scan = plan(of("amps", 121), of("count", 203), of("ac_volts", 301))
+    assert driver().misfits([scan], {100: "DAQM901A", 200: "DAQM907A", 300: "DAQM902A"}) == []
+    amps, count, ac = driver().misfits([scan], {100: "34902A", 200: "34901A", 300: "34907A"})
+    assert "no such current channel" in amps and "needs a 34907A" in count
+    assert "not a multiplexer" in ac
+
+
+TWENTY = [tc(n) for n in range(101, 121)]
+
+
+@pytest.mark.parametrize(
+    ("scan", "cycles"),
+    [
+        (plan(*TWENTY), 20),
+        (plan(*TWENTY, sweeps=1), 20),
+        (plan(*TWENTY, buffered=True, open_check_s=600.0), 20),  # it cannot check less often
+        (plan(*TWENTY, open_check_s=600.0), 2 * 20 / 60),
+        (plan(*TWENTY, open_check_s=600.0, sweeps=1), 20 / 60),
+        (plan(*TWENTY, open_check_s=None), 0),
+        (plan(volts(101), rtd(102), rtd(103), volts(104), rtd(105)), 2),
+        (plan(rtd(101), rtd(102, "ohms2"), of("count", 303)), 0),
+    ],
+)
+def test_the_meters_relays_cycle_with_each_change_to_ohms(scan, cycles):
+    assert driver().estimate(scan).meter_cycles_per_scan == pytest.approx(cycles)
+
+
+def test_limits_of_the_other_functions():
+    inputs = of("amps", 121, largest=0.022), of("ac_volts", 101), of("period", 102, nplc=3)
+    scan = plan(*inputs, of("count", 303), of("digital", 301))
+
+    def bound(column, value):
+        terms = driver().limits(scan, column, value, {})
+        assert not any(term.verified for term in terms)
+        return sum(term.bound for term in terms)
+
+    assert driver().objections([scan]) == []
+    assert bound(0, 0.02) == pytest.approx(10e-6 + 5e-6 + 1e-6)  # on 100 mA, with its noise
+    assert bound(1, 230.0) == pytest.approx(230 * 0.0012 + 300 * 0.0008)
+    assert bound(2, 0.001) == pytest.approx(1e-7)
+    assert bound(2, 0.0) == bound(3, 5.0) == bound(4, 5.0) == 0
+
+
+def test_a_rebuilt_thermocouple_has_the_makers_one_degree_in_all():
+    scan = plan(tc(101), sweeps=1)
+    terms = [term for column in (0, 1) for term in driver().limits(scan, column, 25.0, {})]
+    assert sum(term.bound for term in terms) == pytest.approx(1.0)
+
+
+@pytest.mark.parametrize(
     ("plans", "key"),
     [
         ([plan(tc(101), buffered=True), plan(tc(102), name="other")], "buffered"),
         ([plan(tc(101), buffered=True, period_s=1.0005)], "every"),
         ([plan(tc(101), buffered=True, period_s=5 * 86400)], "every"),
         ([plan(tc(101, "B"), buffered=True)], "sensor"),
+        ([plan(tc(101, "B"), sweeps=1)], "sensor"),
     ],
 )
 def test_buffered_objections(plans, key):

@@ -129,6 +129,22 @@ def test_plans_and_loop_checks_alternate(rig):
     assert rig.state["errors"] == []
 
 
+def test_one_sweep_reads_and_checks_thermocouples_and_allows_loop_checks(rig):
+    scan = plan(tc(101), tc(102), rtd(105), sweeps=1)
+    driver = rig.connect(scan)
+    celsius, block = approx(300, abs=0.06), approx(23, abs=0.01)
+    assert take(driver, scan) == [celsius, celsius, approx(138.5055, abs=2e-3), block, block]
+    rig.wire(102, open=True)
+    sweeps = rig.state["scans"]
+    assert take(driver, scan)[:2] == [celsius, "OPEN"]
+    assert rig.state["scans"] == sweeps + 1
+    assert driver.loop_ohms(scan.inputs[:2]) == {101: approx(40, abs=1.0), 102: math.inf}
+    rig.wire(102, open=False)
+    assert not driver.scan(scan, False).checked
+    assert take(driver, scan)[:2] == [celsius, celsius]
+    assert rig.state["errors"] == []
+
+
 def test_scattered_channels_never_overfill_the_input_buffer(bench):
     rig = bench(slots='100 = "34908A", 200 = "34908A"')
     numbers = [*range(107, 141, 2), *range(201, 241, 2)]
@@ -146,6 +162,7 @@ def test_estimates_match_the_instruments_own_account_of_its_time(rig):
         (replace(OVEN, period_s=0.8), {}),
         (plan(*many, tc(101), volts(106, nplc=10)), {"block": {"input": 110}}),
         (plan(*many, open_check_s=None), {}),
+        (plan(*many, sweeps=1), {"block": {"input": 110}}),
         (plan(*many, open_check_s=600.0), {}),
     ]:
         driver = rig.connect(scan, **options)
