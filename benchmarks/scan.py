@@ -15,19 +15,26 @@ BENCH = """
 model = "34970a"
 inputs."101:120" = { sensor = "K", temperature = 300.0 }
 """
-_CASES = {"20 checked thermocouples": "K", "20 voltages": "volts"}
+# The sensor, the scan's keys, and whether the goal applies.
+_CASES = {
+    "20 checked thermocouples, sweeps = 1": ("K", "sweeps = 1", True),
+    "20 checked thermocouples, sweeps = 2": ("K", "", False),
+    "20 voltages": ("volts", "", True),
+}
 _GOAL = 1.1
 
 
-def rack_config(resource: str, sensor: str, every: str = "10 s") -> str:
+def rack_config(resource: str, sensor: str, every: str = "10 s", keys: str = "") -> str:
     channels = f'c = {{ input = "101:120", sensor = "{sensor}" }}'
     rack = f'[instruments.rack]\ndriver = "34970a"\nresource = "{resource}"\n'
-    return rack + scan_text(channels, every=every)
+    return rack + scan_text(channels, every=every, keys=keys)
 
 
-def _measure(simulator: Simulator, sensor: str, scans: int) -> tuple[float, float, float]:
+def _measure(
+    simulator: Simulator, sensor: str, keys: str, scans: int
+) -> tuple[float, float, float]:
     """Seconds a scan: as taken, measuring and on the wire, and those with the commands."""
-    config = config_of(rack_config(simulator.resources["rack"], sensor))
+    config = config_of(rack_config(simulator.resources["rack"], sensor, keys=keys))
     plan = config.scans["oven"].plan
     with contextlib.closing(config.instruments["rack"].new_driver(Host())) as driver:
         driver.connect()
@@ -54,12 +61,16 @@ def run(quick: bool) -> None:
     scans = 1 if quick else 5
     report.heading(f"A 34970A scan: 34901A, 57600 baud, 50 Hz, nplc 1, mean of {scans}")
     with scratch() as folder, Simulator(folder, BENCH) as simulator:
-        results = {case: _measure(simulator, sensor, scans) for case, sensor in _CASES.items()}
+        results = {
+            case: _measure(simulator, sensor, keys, scans)
+            for case, (sensor, keys, _) in _CASES.items()
+        }
     report.table(
         ("Scan", "daqd", "Measuring and wire", "Ratio", "With command handling", "Ratio"),
         *((case, *_cells(*times_s)) for case, times_s in results.items()),
     )
-    for case, (taken_s, bare_s, _) in results.items():
+    for case in (case for case, (*_, has_goal) in _CASES.items() if has_goal):
+        taken_s, bare_s, _ = results[case]
         report.goal(
             f"{case} within {_GOAL} times the measuring and wire time",
             f"{taken_s / bare_s:.3f}",

@@ -7,6 +7,7 @@ import pytest
 from daqd.config.load import load_config
 from daqd_drivers.errors import CommandRefusedError
 from tests.drivers.agilent_34970a.rig import driver, of, plan, rtd, tc, volts
+from tests.support.broker import free_port
 from tests.support.configs import scan_text
 from tests.support.daemon import DaemonThread
 from tests.support.simulator import Simulator
@@ -26,7 +27,15 @@ block = 23.0
 106 = { volts = 5.0 }
 """
 INPUTS = (
- tc(101), rtd(105), volts(106, nplc=2), of("hertz", 107), of("ac_volts", 108, filter_hz=200), of("amps", 121), of("digital", 201), of("count", 203))
+    tc(101),
+    rtd(105),
+    volts(106, nplc=2),
+    of("hertz", 107),
+    of("ac_volts", 108, filter_hz=200),
+    of("amps", 121),
+    of("digital", 201),
+    of("count", 203),
+)
 UNKNOWN = "Undefined header (-113)"
 
 
@@ -113,11 +122,17 @@ def test_a_setting_that_is_refused_among_others_is_the_one_named(sim):
 def test_the_daemon_names_a_refusal_and_logs_without_the_junction_query(sim, site, cleanup):
     sim.set("rack", refuses=["TEMP:TRAN:TC:CHEC", "TEMP:RJUN?"])
     rack = f'[instruments.rack]\ndriver = "34970a"\nresource = "{sim.resources["rack"]}"\n'
-    site.write(rack + scan_text('tip = { input = 101, sensor = "K" }', every="0.5 s"))
+    site.write(
+        f"mqtt.listen = {free_port()}\n"
+        + rack
+        + scan_text('tip = { input = 101, sensor = "K" }', every="0.5 s")
+    )
     cleanup.callback(DaemonThread(lambda: load_config(site.config)).stop)
     site.wait_event("disconnect")
     sim.set("rack", refuses=["TEMP:RJUN?"])
-    (row,) = site.wait_scans("oven", accept=lambda row: row["values"]["tip"] is not None, timeout_s=10)
+    (row,) = site.wait_scans(
+        "oven", accept=lambda row: row["values"]["tip"] is not None, timeout_s=10
+    )
     assert row["values"]["tip"] == pytest.approx(300, abs=0.05) and not row["quality"]
     (refusal,) = site.events("disconnect")
     assert refusal["cause"] == "refused" and "`TEMP:TRAN:TC:CHEC ON`" in refusal["message"]

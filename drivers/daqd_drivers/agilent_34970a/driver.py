@@ -219,4 +219,5 @@ class Agilent34970A(Instrument[Options34970A], HostPaced, SelfPaced, MeasuresLoo
         return outputs.objection(*output, modules)
 
     def switch_many(self, closed: Mapping[Output, bool]) -> dict[Output, str]:
-        return outputs.switch(self._session, closed)
+        scanned = {channel for layout in self._layouts for channel in layout.sweep}
+        return outputs.switch(self._session, closed, scanned)

@@ -1,8 +1,10 @@
 """Relays of a 34903A, and bits of a 34907A's digital ports."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 
 from daqd_drivers import scpi
+from daqd_drivers.agilent_34970a import stored
 from daqd_drivers.agilent_34970a.modules import (
     ACTUATOR_RELAYS,
     ACTUATORS,
@@ -36,7 +38,9 @@ def objection(output: int, bit: int | None, modules: Mapping[int, str] | None) -
     )
 
 
-def switch(session: Session, closed: Mapping[Output, bool]) -> dict[Output, str]:
+def switch(
+    session: Session, closed: Mapping[Output, bool], scanned: Collection[int]
+) -> dict[Output, str]:
     """Each module or port has its own commands, so that a bad one holds back no other."""
     failures: dict[Output, str] = {}
     relays: dict[tuple[bool, int], list[int]] = {}  # by level and slot
@@ -44,6 +48,8 @@ def switch(session: Session, closed: Mapping[Output, bool]) -> dict[Output, str]
     for (output, bit), level in closed.items():
         if problem := objection(output, bit, session.modules):
             failures[output, bit] = problem
+        elif output in scanned:
+            failures[output, bit] = f"output {output}: that port is an input of a scan"
         elif bit is None:
             relays.setdefault((level, slot_of(output)), []).append(output)
         else:
@@ -53,9 +59,19 @@ def switch(session: Session, closed: Mapping[Output, bool]) -> dict[Output, str]
         for (level, _), numbers in sorted(relays.items()):  # break before make
             for group in short_lists(numbers):
                 failures |= _switch_relays(session, group, level)
+        if ports and not scanned:
+            _release(session, ports)
         for port, bits in ports.items():
             failures |= _write_port(session, port, bits)
     return failures
+
+
+def _release(session: Session, ports: Collection[int]) -> None:
+    """A port cannot be written while it is in the scan list, as an earlier config may leave it."""
+    with suppress(CommandRefusedError):  # the write shows whether it mattered
+        if listed := [n for n in session.scan_list() if n in ports]:
+            stored.report_erasure(session, session.activity(), f"port {listed[0]} is an output")
+            session.ask("ABOR", "ROUT:SCAN (@)")
 
 
 def _switch_relays(session: Session, relays: list[int], closed: bool) -> dict[Output, str]:

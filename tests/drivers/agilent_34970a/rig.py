@@ -43,7 +43,9 @@ def plan(*inputs, name="oven", period_s=10.0, **keys):
 
 
 def driver(resource="ASRL/dev/null::INSTR", host=None, **options):
-    return Agilent34970A(Agilent34970A.Options(resource=resource, **options), host or HostWithTables())
+    return Agilent34970A(
+        Agilent34970A.Options(resource=resource, **options), host or HostWithTables()
+    )
 
 
 class Rig:

@@ -59,6 +59,24 @@ def test_each_function_is_buffered_and_rejoined(rig):
     assert (driver.host.events, rig.state["errors"]) == ([], [])
 
 
+@pytest.mark.parametrize("buffered", [False, True])
+def test_a_port_that_an_earlier_config_read_can_be_an_output_at_once(rig, buffered):
+    earlier = rig.connect(plan(of("digital", 201), period_s=0.1, buffered=buffered))
+    if buffered:
+        earlier.start()
+    earlier.close()
+    driver = rig.connect()
+    assert driver.switch_many({(201, 0): False}) == {}
+    assert (list(rig.state["ports"]), rig.state["errors"]) == (["201"], [])
+    assert [kind for kind, _ in driver.host.events] == ["erased"] * buffered
+
+
+def test_a_port_that_is_being_read_is_no_output(rig):
+    driver = rig.connect(plan(of("digital", 201)))
+    assert "input" in driver.switch_many({(201, 0): False})[201, 0]
+    assert rig.state["ports"] == {}
+
+
 def test_ports_and_counters_need_no_dmm(rig):
     rig.tell("INST:DMM OFF", "*OPC?")
     rig.set(inputs={"201": {"byte": 7}, "203": {"count": 12}})
@@ -103,6 +121,8 @@ def test_stored_counts_are_flagged_where_the_wrap_and_the_cut_fell(rig, restart)
     let_sweeps_pass(rig, 2)
     rig.wire(203, count=LAP + 4)
     let_sweeps_pass(rig, 2)
+    got.collect(driver)  # a power cut would clear the overflow bit
+    let_sweeps_pass(rig, 2)
     rig.set(power=False)
     rig.set(power=True, inputs={"203": {"count": LAP + 4}})
     rig.wire(203, count=LAP + 54)
@@ -110,7 +130,7 @@ def test_stored_counts_are_flagged_where_the_wrap_and_the_cut_fell(rig, restart)
     if restart:
         driver.close()
         driver = started(rig, scan)
-    got.collect(driver, 12)
+    got.collect(driver, 6)
     counts = [count for (count,) in got.rows]
     flagged = [(at, flag) for at, (flag,) in enumerate(got.flags) if flag]
     after_cut = next(at for at, count in enumerate(counts) if count in (0, 50))
