@@ -73,9 +73,11 @@ def read_errors(link: Link) -> Errors:
     """Empties the error queue, oldest first."""
     errors: Errors = []
     while True:
-        status, *entry = answers(link.query(chain([STATUS, "SYST:ERR?"])))
-        if not entry and integer(status) & ERROR_QUEUED:
-            raise refusal("SYST:ERR?", [])
+        _, *entry = answers(link.query(chain([STATUS, "SYST:ERR?"])))
+        if not entry:  # asking has itself queued an error, unless the reply was only cut short
+            if integer(link.query(STATUS)) & ERROR_QUEUED:
+                raise refusal("SYST:ERR?", [])
+            raise garbled("", "an error code")
         code, text = error(";".join(entry))
         if not code:
             return errors

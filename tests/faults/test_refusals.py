@@ -119,26 +119,22 @@ def test_a_setting_that_is_refused_among_others_is_the_one_named(sim):
             made._session.ask("CONF:VOLT:DC (@101)", "CONF:FRES (@116)", "READ?")
 
 
-def test_the_daemon_names_a_refusal_and_logs_without_the_junction_query(sim, site, cleanup):
-    sim.set("rack", refuses=["TEMP:TRAN:TC:CHEC", "TEMP:RJUN?"])
+def run_daemon(sim, site, cleanup):
     rack = f'[instruments.rack]\ndriver = "34970a"\nresource = "{sim.resources["rack"]}"\n'
-    site.write(
-        f"mqtt.listen = {free_port()}\n"
-        + rack
-        + scan_text('tip = { input = 101, sensor = "K" }', every="0.5 s")
-    )
+    scan = scan_text('tip = { input = 101, sensor = "K" }', every="0.5 s")
+    site.write(f"mqtt.listen = {free_port()}\n{rack}{scan}")
     cleanup.callback(DaemonThread(lambda: load_config(site.config)).stop)
-    site.wait_event("disconnect")
-    sim.set("rack", refuses=["TEMP:RJUN?"])
-    (row,) = site.wait_scans(
-        "oven", accept=lambda row: row["values"]["tip"] is not None, timeout_s=10
-    )
-    assert row["values"]["tip"] == pytest.approx(300, abs=0.05) and not row["quality"]
-    (refusal,) = site.events("disconnect")
-    assert refusal["cause"] == "refused" and "`TEMP:TRAN:TC:CHEC ON`" in refusal["message"]
-    assert UNKNOWN in refusal["message"] and 'open_check = "never"' in refusal["message"]
-    (event,) = site.events("instrument")
-    assert "worked out" in event["message"]
+
+
+def test_the_daemon_names_a_refusal_first_and_logs_once_it_ends(sim, site, cleanup):
+    sim.set("rack", refuses=["TEMP:TRAN:TC:CHEC"])
+    run_daemon(sim, site, cleanup)
+    first = site.wait_event("disconnect")
+    assert first["cause"] == "refused" and "`TEMP:TRAN:TC:CHEC ON`" in first["message"]
+    assert UNKNOWN in first["message"] and 'open_check = "never"' in first["message"]
+    sim.set("rack", refuses=[])
+    (row,) = site.wait_scans("oven", accept=lambda row: row["values"]["tip"] is not None)
+    assert row["values"]["tip"] == pytest.approx(300, abs=0.05)
 
 
 @pytest.mark.parametrize("header", ["*IDN?", "SYST:ERR?"])

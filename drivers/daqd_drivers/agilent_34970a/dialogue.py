@@ -108,8 +108,11 @@ class Dialogue:
                 self._blame(suspects, self.read_errors(), timeout_s)
             raise
         expected = sum("?" in command for command in sent)
-        if len(scpi.answers(reply)) < expected:
-            self._blame(suspects, self.read_errors(), timeout_s)
+        if len(scpi.answers(reply)) < expected and (errors := self.read_errors()):
+            self._blame(suspects, errors, timeout_s)
+            raise LinkError(
+                f"`{scpi.chain(message)}` failed, but not twice: {scpi.describe(errors)}"
+            )
         answers = scpi.split(reply, expected)
         self._unvouched += [c for c in settings if not c.startswith(_OUTPUTS)]
         if only_sets:
