@@ -18,6 +18,8 @@ from typing import Any
 import paho.mqtt.client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion
 
+TOPICS = "daqd/+/scan/+", "daqd/+/block/+"
+
 
 class Tally:
     """The numbers of one scan that have come, as runs from first to last."""
@@ -63,10 +65,12 @@ def scans_in(message: dict[str, Any]) -> Iterator[dict[str, Any]]:
 def on_connect(client: mqtt.Client, data: Any, flags: Any, reason: Any, properties: Any) -> None:
     if reason.is_failure:
         sys.exit(f"the broker refused the connection: {reason}")
-    client.subscribe([("daqd/+/scan/+", 1), ("daqd/+/block/+", 1)])
+    client.subscribe([(topic, 1) for topic in TOPICS])
 
 
 def on_message(client: mqtt.Client, tallies: dict[str, Tally], message: mqtt.MQTTMessage) -> None:
+    if not any(mqtt.topic_matches_sub(topic, message.topic) for topic in TOPICS):
+        return  # a session that lasts may hold other subscriptions
     _, site, _, name = message.topic.split("/")
     tally = tallies[f"{site}/{name}"]
     try:

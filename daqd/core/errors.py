@@ -1,6 +1,7 @@
 """Errors that reach the user as a message and an exit status, never as a traceback."""
 
 import errno
+import socket
 
 
 class DaqdError(Exception):
@@ -15,7 +16,22 @@ class UsageError(DaqdError):
     exit_status = 2
 
 
-def cannot_listen(who: str, address: object, error: BaseException, advice: str) -> DaqdError:
-    if getattr(error, "errno", None) == errno.EADDRINUSE:
-        return DaqdError(f"{who} cannot listen on {address}: the port is already in use. {advice}")
-    return DaqdError(f"{who} cannot listen on {address}: {error}")
+class ListenError(DaqdError):
+    """A port cannot be bound."""
+
+
+def cannot_listen(
+    who: str, address: object, error: BaseException, table: str, if_taken: str = ""
+) -> ListenError:
+    """`table` is the one in the config whose `listen` gave the address."""
+    number, key = getattr(error, "errno", None), f"listen under [{table}]"
+    if number == errno.EADDRINUSE:
+        why = f"the port is already in use. {if_taken}Stop the program that holds it, "
+        why += f"or set {key} to another port"
+    elif number == errno.EACCES:
+        why = f"this user may not use that port. Set {key} to one above 1023"
+    elif number in (errno.EADDRNOTAVAIL, None) or isinstance(error, socket.gaierror):
+        why = f"this PC has no such address at present. Check the network, and {key}"
+    else:
+        why = f"{error}. Check {key}"
+    return ListenError(f"{who} cannot listen on {address}: {why}")

@@ -1,5 +1,7 @@
 """Where a broker is, how to log in and reach it, and what can go wrong with it."""
 
+import hashlib
+import os
 import socket
 import ssl
 from dataclasses import dataclass, field
@@ -11,17 +13,28 @@ from daqd.config.values import Address, BrokerUrl
 from daqd.core.errors import DaqdError, UsageError
 from daqd.core.threads import in_thread
 
+OWNER_TOPIC = "$SYS/daqd/owner"  # retained by the embedded broker
+
 
 class BrokerError(DaqdError):
     """The connection is over."""
 
     cause = "refused"  # one word, for programs
+    over_size = False  # a large packet may have ended it
 
 
 class OutageError(BrokerError):
     """The broker is away, and may come back by itself."""
 
     cause = "outage"
+
+
+class HungUpError(OutageError):
+    """It closed the connection, and gave no reason."""
+
+
+class TwinError(BrokerError):
+    cause = "twin"
 
 
 class NoHandshakeError(BrokerError):
@@ -82,6 +95,11 @@ def client_id_of(config: Config) -> str:
     return given + "-sim" * config.simulated if given else f"daqd-{config.site}"
 
 
+def owner_mark(config: Config) -> bytes:
+    """The same for a daemon and for a command beside it, and different for any other daemon."""
+    return hashlib.sha256(os.fsencode(config.store.path.resolve())).hexdigest().encode()
+
+
 def _explained(error: OSError) -> BrokerError:
     if isinstance(error, ssl.SSLCertVerificationError):
         reason = error.verify_message.rstrip(".")
@@ -97,6 +115,11 @@ def _tls(table: MqttTable) -> ssl.SSLContext:
     what = f"mqtt.ca_file: {table.ca_file}"
     try:
         context = ssl.create_default_context(cafile=table.ca_file)
+        if table.ca_file:
+            # Python 3.13 sets both flags. Strictness refuses a CA made by Mosquitto's own
+            # recipe, which has no key usage. The chain and the name are checked all the same.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+            context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
         if table.cert_file:
             what = f"mqtt.cert_file: {table.cert_file}, with its key (which takes no passphrase),"
             context.load_cert_chain(table.cert_file, table.key_file, password="")

@@ -5,6 +5,7 @@ import time
 from daqd.config.values import BrokerUrl
 from daqd.core.records import Reporter
 from daqd.mqtt.broker import OutageError
+from daqd.mqtt.reasons import Refusal
 
 _PART = "broker"
 
@@ -25,11 +26,14 @@ class BrokerHealth:
         self._reporter.event("disconnect", _PART, message, cause=cause)
         return True
 
-    def well(self) -> None:
-        if self._reporter.health(_PART, True, f"connected to {self._url}"):
+    def has_said(self, cause: str) -> bool:
+        return cause in self._said
+
+    def well(self, caveats: str) -> None:
+        if self._reporter.health(_PART, True, f"connected to {self._url}{caveats}"):
             again = bool(self._said)
             self._said.clear()
-            message = f"the broker {self._url} {'is back' if again else 'connected'}"
+            message = f"the broker {self._url} {'is back' if again else 'connected'}{caveats}"
             self._reporter.event("connect", _PART, message, recovered=again)
 
 
@@ -40,10 +44,12 @@ class DeniedTopics:
         self._rest_s = rest_s
         self._until_s: dict[str, float] = {}
         self.reasons: dict[str, str] = {}
+        self.on_trial = False  # a stream's first message has had no answer yet
 
-    def note(self, name: str, refusal: str | None) -> None:
+    def note(self, name: str, refusal: Refusal | None) -> None:
         if refusal:
-            self.reasons[name], self._until_s[name] = refusal, time.monotonic() + self._rest_s
+            self.reasons[name] = refusal.message
+            self._until_s[name] = time.monotonic() + self._rest_s
         elif name in self.reasons:
             del self.reasons[name], self._until_s[name]
 

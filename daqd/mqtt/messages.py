@@ -9,7 +9,7 @@ from daqd.core.jsontext import dumps
 from daqd.core.records import QUALITY_WORDS, Block, Layout
 from daqd.core.times import iso
 
-LARGEST_MESSAGE_BYTES = 256_000
+LARGEST_MESSAGE_BYTES = 120_000  # AWS IoT Core takes 128 KB, and cannot be set to more
 _BYTES_PER_VALUE = 11  # typical; a message that comes out too large is halved
 _WORDS = np.array(QUALITY_WORDS, dtype=object)
 # A row may stand this far from where `time` and `period` put it.
@@ -31,9 +31,15 @@ def scan_messages(block: Block, with_units: bool = False) -> Iterator[bytes]:
         )
 
 
-def block_messages(block: Block, with_units: bool = False) -> Iterator[tuple[int, bytes]]:
-    """Evenly spaced rows in columns, each message with its last `seq`."""
-    most_rows = max(1, LARGEST_MESSAGE_BYTES // (_BYTES_PER_VALUE * len(block.layout.channels)))
+def block_messages(
+    block: Block, with_units: bool = False, room_bytes: float = LARGEST_MESSAGE_BYTES
+) -> Iterator[tuple[int, bytes]]:
+    """Evenly spaced rows in columns, each message with its last `seq`.
+
+    Only a message of one row can be larger than `room_bytes`.
+    """
+    largest_bytes = int(min(room_bytes, LARGEST_MESSAGE_BYTES))
+    most_rows = max(1, largest_bytes // (_BYTES_PER_VALUE * len(block.layout.channels)))
     start = 0
     while start < len(block):
         times_us = block.times_us[start : start + most_rows]
@@ -41,7 +47,7 @@ def block_messages(block: Block, with_units: bool = False) -> Iterator[tuple[int
         astray = np.abs(times_us - even_us) > _TIME_TOLERANCE_US
         count = int(astray.argmax()) or len(times_us)
         payload = _block_message(block.rows(start, start + count), with_units)
-        while len(payload) > LARGEST_MESSAGE_BYTES and count > 1:
+        while len(payload) > largest_bytes and count > 1:
             count //= 2
             payload = _block_message(block.rows(start, start + count), with_units)
         start += count

@@ -12,17 +12,22 @@ from daqd.core.jsontext import dumps
 from daqd.core.records import Event
 from daqd.core.threads import in_thread
 from daqd.mqtt.backlog import Backlog
-from daqd.mqtt.broker import Broker, BrokerError, OutageError, client_id_of
+from daqd.mqtt.broker import Broker, BrokerError, HungUpError, OutageError, client_id_of
 from daqd.mqtt.faults import BrokerHealth, DeniedTopics
+from daqd.mqtt.oversize import Oversize
 from daqd.mqtt.pace import Pace, live_per_s
+from daqd.mqtt.reasons import TWIN_ADVICE
 from daqd.mqtt.retained import RetainedPublisher
 from daqd.mqtt.session import Session, connect
+from daqd.mqtt.sizes import Sizes
 from daqd.mqtt.topics import topic_name
 from daqd.state.present import State
 from daqd.state.recorder import Recorder
 from daqd.store.writer import Store
 
-_EVICTIONS = 3  # brief connections in a row that point to a second client with our id
+_EVICTIONS = (
+    3  # brief connections in a row, ended with no reason, point to a second client with our id
+)
 _WAITING = "Scans wait in the store"
 
 
@@ -43,6 +48,15 @@ class _Wakeup:
             async with asyncio.timeout(timeout_s):
                 await self._event.wait()
         self._event.clear()
+
+
+def _caveats(session: Session) -> str:
+    text = ""
+    if not session.retains:
+        text += ". It retains nothing, so a new subscriber misses `meta` and `status`"
+    if not session.acknowledges:
+        text += ". It has only QoS 0, so a subscriber may miss messages"
+    return text
 
 
 class Publisher:
@@ -69,6 +83,9 @@ class Publisher:
         self._finishing = False
         self._connected_s: float | None = None
         self._brief = 0  # connections in a row that did not last
+        self._evictions = 0  # those of them that were ended with no reason
+        self._sizes = Sizes()
+        self._oversize = Oversize(recorder)
         self._task = asyncio.create_task(self._run())
 
     def _on_event(self, event: Event) -> None:
@@ -79,11 +96,13 @@ class Publisher:
 
     async def finish(self, timeout_s: float) -> None:
         self._finishing = True
+        self._oversize.record(everything=True)
         self._stored.ring()
         if self._connected_s is not None:
             await asyncio.wait([self._task], timeout=timeout_s)
         self._task.cancel()
         await asyncio.wait([self._task], timeout=0.1)
+        self._oversize.record(everything=True)
         self._store.commits.remove(self._stored.ring)
         self._state.changes.remove(self._changed.ring)
         self._recorder.events.remove(self._on_event)
@@ -92,7 +111,8 @@ class Publisher:
         failures, retry_s = 0, self._timing.retry_s
         while not self._finishing:
             try:
-                async with connect(self._broker, self._client_id, self._status) as session:
+                connecting = connect(self._broker, self._client_id, self._status, self._sizes)
+                async with connecting as session:
                     self._connected_s = time.monotonic()
                     await self._serve(session)
             except Exception as error:
@@ -109,15 +129,17 @@ class Publisher:
         return began_s is not None and time.monotonic() - began_s > self._timing.lasted_s
 
     def _failed(self, error: Exception) -> None:
-        was_connected = self._connected_s is not None
-        self._brief = self._brief + 1 if was_connected and not self._lasted else 0
+        brief = self._connected_s is not None and not self._lasted
         self._connected_s = None
+        self._brief = self._brief + 1 if brief else 0
+        self._evictions = self._evictions + 1 if brief and isinstance(error, HungUpError) else 0
+        if not (brief or (isinstance(error, BrokerError) and error.over_size)):
+            self._sizes = Sizes()  # the broker may come back with other limits
         if not isinstance(error, BrokerError):
             self._recorder.bug("broker", error)
             self._health.bad("bug", f"a fault in daqd itself: {error!r}. {_WAITING}")
-        elif self._brief >= _EVICTIONS:
-            text = "it keeps closing the connection: has another daqd the same site or client_id?"
-            self._health.bad("twin", text)
+        elif self._evictions >= _EVICTIONS:
+            self._health.bad("twin", f"it keeps closing the connection: {TWIN_ADVICE}")
         else:
             self._health.bad(error.cause, f"{error}. {_WAITING}")
 
@@ -163,7 +185,7 @@ class Publisher:
         while True:
             while self._unstored:
                 event = dumps(self._unstored.popleft().as_dict())
-                session.tell(topic_name(self._site, "event"), event, qos=1)
+                session.send(topic_name(self._site, "event"), event)
             announced = present.announced
             wait_s = await present.publish()
             if present.announced is not announced:
@@ -172,8 +194,12 @@ class Publisher:
                 self._health.bad("twin", "another daqd publishes there with the same site")
             elif denials.reasons:
                 self._health.bad("denied", f"{next(iter(denials.reasons.values()))}. {_WAITING}")
+            elif why := self._oversize.fault(self._state.config.scans):
+                self._health.bad("denied", f"{why}. Such scans are only stored")
+            elif denials.on_trial and self._health.has_said("denied"):
+                pass  # the fault may not be over
             elif not self._brief or self._lasted:  # one that keeps dropping must first last
-                self._health.well()
+                self._health.well(_caveats(session))
             await self._changed.wait(min(wait_s, self._timing.idle_s))
 
     async def _backlog(
@@ -181,7 +207,8 @@ class Publisher:
     ) -> None:
         """Returns once the daemon is stopping and all is published."""
         pace = Pace()
-        with contextlib.closing(Backlog(session, self._store, self._site, denials)) as backlog:
+        backlog = Backlog(session, self._store, self._site, denials, self._oversize)
+        with contextlib.closing(backlog):
             while True:
                 config, finishing = self._state.config, self._finishing
                 if present.announced is not config:  # rows are read by the `meta` before them

@@ -6,6 +6,7 @@ import time
 from daqd.config.model import Config
 from daqd.core.jsontext import dumps
 from daqd.mqtt.faults import DeniedTopics
+from daqd.mqtt.reasons import Refusal
 from daqd.mqtt.session import Session
 from daqd.mqtt.topics import RetainedTopics, topic_name
 from daqd.state.keys import RETAINED
@@ -109,7 +110,7 @@ class RetainedPublisher:
             if refusal:
                 self.repeat(topic)
 
-    async def _confirmed(self, messages: dict[str, bytes]) -> dict[str, str | None]:
+    async def _confirmed(self, messages: dict[str, bytes]) -> dict[str, Refusal | None]:
         items, refusals = list(messages.items()), []
         for start in range(0, len(items), _PER_ROUND):
             sent = [self._session.send(*m, retain=True) for m in items[start : start + _PER_ROUND]]

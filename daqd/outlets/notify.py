@@ -1,6 +1,6 @@
 """Notifications by mail, chat or webhook, through apprise.
 
-Each destination has a thread and a digest of its own, so one that hangs delays nothing else.
+Each recipient has a thread and a digest of its own, so one that hangs delays nothing else.
 """
 
 import asyncio
@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 from daqd.config.model import Config
 from daqd.config.secrets import notify_urls
@@ -20,17 +20,15 @@ from daqd.core.records import Event, Reporter
 from daqd.core.subscribers import Subscribers
 from daqd.core.threads import in_thread
 from daqd.core.times import to_datetime
-
-if TYPE_CHECKING:
-    import apprise
+from daqd.outlets.recipients import Recipient, recipients_of
 
 _KIND = "notify"  # of the events about notifying, which are themselves never sent
 _MOST_EVENTS = 50
 _LONGEST_MESSAGE = 500
 _LONGEST_TITLE = 80
-_WEBHOOK_SCHEMES = {"http": "json", "https": "jsons"}
 _GATHER_S = 0.5  # one fault makes several events at once
-_LONGEST_RETRY_S = 60.0
+_FIRST_RETRY_S = 60.0  # at the latest
+_LONGEST_RETRY = 16  # times the first
 _LAST_SEND_S = 0.5
 
 
@@ -91,13 +89,14 @@ def _cut(text: str, most_characters: int) -> str:
 
 
 class _Destination:
-    def __init__(
-        self, number: int, service: "apprise.NotifyBase", config: Config, reporter: Reporter
-    ) -> None:
+    def __init__(self, recipient: Recipient, config: Config, reporter: Reporter) -> None:
         assert config.notify
-        self._service, self._config, self._reporter = service, config, reporter
+        self._recipient, self._config, self._reporter = recipient, config, reporter
         self._every_s = config.notify.every
-        self._name = f"URL {number} ({service.service_name})"
+        self._name = recipient.name
+        self._someone_took_it = False
+        if recipient.is_group:
+            self._watch_deliveries(recipient.service)
         self._waiting, self._sending = Digest(), Digest()
         self._changed = threading.Condition()
         self._closing = threading.Event()
@@ -105,6 +104,16 @@ class _Destination:
         self.failing = False
         self.outcomes: Subscribers[[]] = Subscribers()
         self.thread = threading.Thread(target=self._run, name="notify", daemon=True)
+
+    def _watch_deliveries(self, service: Any) -> None:
+        """A service tells this method of each recipient that has taken a message."""
+        usual = service.mark_delivered
+
+        def mark_delivered(*arguments: Any, **keywords: Any) -> None:
+            self._someone_took_it = True
+            usual(*arguments, **keywords)
+
+        service.mark_delivered = mark_delivered
 
     def add(self, event: Event) -> None:
         with self._changed:
@@ -125,11 +134,12 @@ class _Destination:
             self._reporter.event(_KIND, _KIND, message, unsent=unsent)
 
     def _run(self) -> None:
+        first_retry_s = min(self._every_s, _FIRST_RETRY_S)
+        retry_s = 0.0  # while something is left to send
         while True:
-            with self._changed:
-                self._changed.wait_for(
-                    lambda: self._waiting or self._sending or self._closing.is_set()
-                )
+            with self._changed:  # news is tried at once, however long the retries have grown
+                further_s = retry_s - first_retry_s if self._sending else None
+                self._changed.wait_for(lambda: self._waiting or self._closing.is_set(), further_s)
             last = self._closing.wait(min(_GATHER_S, self._every_s))
             with self._changed:
                 self._sending.extend(self._waiting)
@@ -138,64 +148,48 @@ class _Destination:
                 self._deliver()
             if last:
                 return
-            pause_s = min(self._every_s, _LONGEST_RETRY_S) if self.failing else self._every_s
-            self._closing.wait(pause_s)
+            if self._sending:
+                retry_s = min(2 * retry_s or first_retry_s, _LONGEST_RETRY * first_retry_s)
+                self._closing.wait(first_retry_s)
+            else:
+                retry_s = 0.0
+                self._closing.wait(self._every_s)
 
     def _deliver(self) -> None:
+        self._someone_took_it = False
         sent = self._send()
+        partly = not sent and self._someone_took_it
         with self._changed:
-            if sent:
+            count = len(self._sending)
+            if sent or partly:  # another try would repeat it to those who have it
                 self._sending = Digest()
-            if self._closed or self.failing != sent:
+            if self._closed:
                 return
+            changed = self.failing == sent
             self.failing = not sent
         self.outcomes.tell()
-        outcome = "works again" if sent else "took no message; daqd keeps trying"
-        self._reporter.event(_KIND, _KIND, f"notify: {self._name} {outcome}", recovered=sent)
+        if partly:
+            message = f"notify: some recipients of {self._name} missed {count} of the events"
+            self._reporter.event(_KIND, _KIND, message, unsent=count)
+        elif changed:
+            outcome = "works again" if sent else "took no message; daqd keeps trying"
+            self._reporter.event(_KIND, _KIND, f"notify: {self._name} {outcome}", recovered=sent)
 
     def _send(self) -> bool:
         import apprise
 
+        service = self._recipient.service
         title = self._sending.title(self._config)
         # Some services put the title into the body, and some formats escape characters.
-        body = self._sending.body(max(self._service.body_maxlen // 2, 140))
+        body = self._sending.body(max(service.body_maxlen // 2, 140))
         try:
-            return bool(apprise.Apprise(self._service).notify(body, title, body_format="text"))
+            return bool(apprise.Apprise(service).notify(body, title, body_format="text"))
         except Exception:  # its text may hold the URL
             return False
 
 
-def _services(urls: Sequence[tuple[str, str]]) -> list["apprise.NotifyBase"]:
-    try:
-        import apprise
-    except ImportError:
-        raise UsageError(
-            '[notify] needs apprise, which is not installed: run pip install ".[notify]" in '
-            "daqd's checkout"
-        ) from None
-    # Either would use apprise's own threads, where a hung delivery holds up the process's end.
-    asset = apprise.AppriseAsset(app_id="daqd", async_mode=False, service_timeout=0)
-    services = []
-    for where, url in urls:
-        try:
-            service = apprise.Apprise.instantiate(url, asset)
-        except Exception:
-            service = None
-        if service is None:
-            raise UsageError(f"{where} is not a URL that apprise understands{_advice(url)}")
-        services.append(service)
-    return services
-
-
-def _advice(url: str) -> str:
-    scheme = url.partition("://")[0].lower()
-    if scheme in _WEBHOOK_SCHEMES:
-        return f": for a webhook, write {_WEBHOOK_SCHEMES[scheme]}:// in place of {scheme}://"
-    return ', such as "mailtos://user:password@mail.example.org?to=lab@example.org"'
-
-
 def check_urls(table: NotifyTable) -> list[str]:
-    """Raises what a start would, and sends nothing.
+    """Raises what would keep notifying from starting, and sends nothing.
 
     Returns warnings, of the files that the service may be able to read though this user is not.
     """
@@ -213,7 +207,7 @@ def check_urls(table: NotifyTable) -> list[str]:
             if not isinstance(error.__context__, excused):
                 raise
             warnings.append(f"{error}. Its URLs were not checked")
-    _services(urls)
+    recipients_of(urls)
     return warnings
 
 
@@ -230,18 +224,19 @@ async def notifier(
 
     `urls` are those of the config, if they have been read already.
     """
-    assert config.notify
-    kinds = config.notify.kinds
-    urls = urls or notify_urls(config.notify)
-    services = await in_thread("notify", lambda: _services(urls))  # the import is slow
-    destinations = [_Destination(n, s, config, reporter) for n, s in enumerate(services, 1)]
+    table = config.notify
+    assert table
+    kinds = table.kinds
+    # The import is slow, and a disk can hang.
+    recipients = await in_thread("notify", lambda: recipients_of(urls or notify_urls(table)))
+    destinations = [_Destination(recipient, config, reporter) for recipient in recipients]
     lock = threading.Lock()
 
     def show_health() -> None:
         with lock:
             failing = sum(destination.failing for destination in destinations)
-            text = f"{failing} of {len(destinations)} URLs take no messages" if failing else "ready"
-            reporter.health(_KIND, not failing, text)
+            text = f"{failing} of {len(destinations)} recipients take no messages"
+            reporter.health(_KIND, not failing, text if failing else "ready")
 
     def on_event(event: Event) -> None:
         if _is_news(event, kinds):

@@ -67,8 +67,7 @@ async def serve_web(table: WebTable, state: State) -> AsyncIterator[None]:
         try:
             await web.TCPSite(runner, table.listen.host, table.listen.port).start()
         except (OSError, UnicodeError) as error:
-            advice = "Choose another with [web] listen"
-            raise cannot_listen("the live page", table.listen, error, advice) from None
+            raise cannot_listen("the live page", table.listen, error, "web") from None
         yield
     finally:
         await runner.cleanup()

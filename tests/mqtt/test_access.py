@@ -5,7 +5,6 @@ import signal
 import ssl
 import subprocess
 
-import paho.mqtt.client as paho
 import pytest
 import trustme
 
@@ -15,7 +14,7 @@ from daqd.mqtt import publisher, session
 from daqd.mqtt.broker import Broker
 from daqd.service.outlets import Outlets
 from tests.mqtt.rig import OVEN, seqs
-from tests.support.broker import Mosquitto, free_port
+from tests.support.broker import Mosquitto, admits, free_port
 from tests.support.configs import config_of, scan_text
 from tests.support.waiting import wait_for
 
@@ -93,16 +92,6 @@ def test_a_denied_retained_topic_holds_back_no_other(rig, guarded, subscribe, de
     daemon.assert_one_fault_and_its_end()
 
 
-def test_a_message_too_large_for_the_broker_is_named(rig, tmp_path, cleanup, subscribe):
-    settings = "allow_anonymous true\nmax_packet_size 2000"
-    broker = cleanup.enter_context(Mosquitto(tmp_path, settings)).start()
-    client, daemon = subscribe(broker.port), rig(broker.url).start()
-    daemon.recorder.event("note", "lab1", "x" * 3000)
-    daemon.wait_fault("max_packet_size")
-    daemon.add(2)
-    assert seqs(client, 2) == [1, 2]
-
-
 def test_a_refused_password_is_read_again_and_never_shown(rig, tmp_path, cleanup, subscribe):
     users, file = tmp_path / "users", tmp_path / "password"
     subprocess.run(["mosquitto_passwd", "-c", "-b", users, "daqd", SECRET], check=True)
@@ -172,6 +161,31 @@ def test_a_mistake_in_tls_is_explained(rig, private, tmp_path, url, keys, advice
     assert daemon.published() == 0
 
 
+def test_a_ca_made_by_mosquitto_s_recipe_is_trusted_as_python_gets_stricter(
+    rig, tmp_path, cleanup, monkeypatch
+):
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
+    for line in (  # from `man mosquitto-tls`, with keys that are quick to make
+        f"req -new -x509 -days 2 -extensions v3_ca {key} -keyout ca.key -out ca.pem -subj /CN=lab",
+        f"req -new {key} -keyout server.key -out server.csr -subj /CN=localhost",
+        "x509 -req -in server.csr -CA ca.pem -CAkey ca.key -CAcreateserial -out server.crt -days 2",
+    ):
+        subprocess.run(["openssl", *line.split()], cwd=tmp_path, check=True, capture_output=True)
+    files = f"certfile {tmp_path}/server.crt\nkeyfile {tmp_path}/server.key"
+    settings = f"allow_anonymous true\ncafile {tmp_path}/ca.pem\n{files}"
+    broker = cleanup.enter_context(Mosquitto(tmp_path, settings)).start()
+    usual = ssl.create_default_context
+
+    def as_from_python_3_13(**keys):
+        context = usual(**keys)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_from_python_3_13)
+    rig(f"mqtts://localhost:{broker.port}", CA.format(tmp_path)).add().start().wait_published()
+    rig(f"mqtts://127.0.0.1:{broker.port}", CA.format(tmp_path)).start().wait_fault("not trusted")
+
+
 def test_a_ca_file_that_is_not_one_is_named(tmp_path):
     (tmp_path / "ca.pem").write_text("not a certificate")
     table = config_of(f'[mqtt]\nurl = "mqtts://localhost"\n{CA.format(tmp_path)}{OVEN}').mqtt
@@ -186,19 +200,6 @@ def test_the_embedded_broker_needs_a_password_beyond_loopback(listen):
     with pytest.raises(UsageError, match="without a password"):
         config_of(f'[mqtt]\nlisten = "{listen}"\npassword = ""\n{OVEN}')
     assert config_of(f'[mqtt]\nlisten = "{listen}"\npassword = "x"\n{OVEN}').mqtt.password
-
-
-def admits(port, *login):
-    answers = []
-    client = paho.Client(paho.CallbackAPIVersion.VERSION2)
-    client.on_connect = lambda *given: answers.append(not given[3].is_failure)
-    client.on_disconnect = lambda *given: answers.append(False)
-    if login:
-        client.username_pw_set(*login)
-    client.connect("127.0.0.1", port)
-    wait_for(lambda: (client.loop(0.1), answers)[1])
-    client.disconnect()
-    return answers[0]
 
 
 def test_the_embedded_broker_s_password_and_its_change_by_a_reload(

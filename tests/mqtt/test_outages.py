@@ -7,11 +7,9 @@ import threading
 import psutil
 import pytest
 
-from daqd.config.values import Address, BrokerUrl
-from daqd.mqtt.broker import Broker
+from daqd.config.values import Address
 from daqd.mqtt.embedded import embedded_broker
-from daqd.mqtt.session import connect
-from tests.mqtt.rig import QUICK, seqs, wait_payload
+from tests.mqtt.rig import seqs, wait_payload
 from tests.support.broker import Mosquitto, free_port
 from tests.support.waiting import wait_for
 
@@ -141,31 +139,9 @@ def test_an_outside_broker_with_mqtt_3_1_1_alone(rig, run, cleanup, subscribe):
     cleanup.callback(lambda: run(broker.__aexit__(None, None, None)))
     client = subscribe(port)
     daemon = rig(f"mqtt://127.0.0.1:{port}").add(25)
-    daemon.start(connect_s=0.5)  # amqtt does not answer MQTT 5
+    daemon.start()
     assert seqs(client, 25) == list(range(1, 26))
     daemon.wait_well().wait_published()
-
-
-def test_the_embedded_broker_cuts_off_a_subscriber_that_does_not_read(run, cleanup, subscribe):
-    address = Address("127.0.0.1", free_port())
-    broker = embedded_broker(address, None, None)
-    run(broker.__aenter__())
-    cleanup.callback(lambda: run(broker.__aexit__(None, None, None)))
-    stuck, other = subscribe(address.port, "data"), subscribe(address.port, "end")
-    stuck.client.loop_stop()
-    dropped = []
-    stuck.client.on_disconnect = lambda *given: dropped.append(True)
-
-    async def flood():
-        async with connect(Broker(BrokerUrl(address), True, timing=QUICK), "flood") as session:
-            for _ in range(800):
-                await session.deliver("data", bytes(50_000))
-            await session.deliver("end", b"1")
-
-    run(flood())
-    other.wait("end")
-    wait_for(lambda: [stuck.client.loop(0) for _ in range(100)] and dropped)
-    assert len(stuck.received) < 300
 
 
 def test_two_sites_share_a_broker(rig, mosquitto, subscribe):

@@ -1,55 +1,26 @@
 import asyncio
 import email
 import email.policy
-import http.server
 import json
 import sys
-import threading
-import time
 import tomllib
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from aiosmtpd.controller import Controller
+from apprise.plugins.email import NotifyEmail
 
 from daqd.config.load import build_config
 from daqd.core.errors import UsageError
 from daqd.core.records import Event
+from daqd.outlets import recipients
 from daqd.outlets.notify import Digest, notifier
 from tests.mqtt.rig import OVEN, START_US, background_loop
 from tests.support.broker import free_port
 from tests.support.fakes import Record
 from tests.support.waiting import wait_for
-
-
-class Hook(http.server.HTTPServer):
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.url = f"json://127.0.0.1:{self.server_port}/hunter2?rto=60"
-        self.status, self.tries, self.taken = 200, 0, []
-        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
-
-    def __exit__(self, *exception):
-        self.shutdown()
-        self.server_close()
-
-    @property
-    def lines(self):
-        return [line for note in self.taken for line in note["message"].splitlines()]
-
-
-class Handler(http.server.BaseHTTPRequestHandler):
-    def do_POST(self):
-        hook, status = self.server, self.server.status
-        note = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        if status == 200:
-            hook.taken.append({**note, "at_s": time.monotonic()})
-        hook.tries += 1
-        self.send_response(status)
-        self.end_headers()
-
-    def log_message(self, *arguments):
-        pass
+from tests.support.webhook import Hook
 
 
 def config_with(keys, simulated=False):
@@ -159,6 +130,78 @@ def test_mail_keeps_text_as_text(start, cleanup):
     assert mail["Bcc"] is None
     assert mail.get_content_type() == "text/plain"
     assert "UTC <b>tür</b> 451 °C" in mail.get_content()
+
+
+class Postbox:
+    """A mail server that refuses whoever is in `unknown`."""
+
+    def __init__(self, cleanup):
+        self.unknown, self.refusals, self.mails = {"bad@example.org"}, 0, []
+        cleanup.enter_context(mock.patch.object(NotifyEmail, "request_rate_per_sec", 0))
+        port = free_port()
+        server = Controller(self, "127.0.0.1", port, server_hostname="test", ready_timeout=30)
+        server.start()
+        cleanup.callback(server.stop)
+        self.url = f"mailto://127.0.0.1:{port}?smtp=127.0.0.1&from=daqd@example.org"
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address in self.unknown:
+            self.refusals += 1
+            return "550 no such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
+    async def handle_DATA(self, server, session, envelope):
+        subject = email.message_from_bytes(envelope.content)["Subject"]
+        self.mails += [(address, subject) for address in envelope.rcpt_tos]
+        return "250 OK"
+
+    def subjects(self, name):
+        return [subject for address, subject in self.mails if address == f"{name}@example.org"]
+
+
+@pytest.mark.parametrize(
+    "route",
+    [
+        "to=bad@example.org,good@example.org",
+        "to=good@example.org&cc=bad@example.org",
+        "to=bad@example.org&bcc=good@example.org&retry=1&wait=0",
+    ],
+)
+def test_a_bad_recipient_floods_nobody_and_costs_the_others_nothing(start, cleanup, route):
+    box = Postbox(cleanup)
+    on_event, record, _ = start(f"{box.url}&{route}")
+    on_event(alarm("first"))
+    wait_for(lambda: box.refusals >= 3 and box.mails)
+    on_event(alarm("second"))
+    wait_for(lambda: len(box.subjects("good")) >= 2)
+    (failure,) = record.events
+    assert " of URL 1 (E-Mail) took no message" in failure["message"]
+    box.unknown = set()
+    wait_for(lambda: {"daqd lab1: 2 events", "daqd lab1: second"} & set(box.subjects("bad")))
+    assert box.subjects("good") == ["daqd lab1: first", "daqd lab1: second"]
+
+
+def test_a_group_that_cannot_be_split_hears_nothing_twice(start, cleanup, monkeypatch):
+    monkeypatch.setattr(recipients, "_split", lambda make: [make()])
+    box = Postbox(cleanup)
+    box.unknown.add("good@example.org")
+    on_event, record, _ = start(f"{box.url}&to=bad@example.org,good@example.org")
+    on_event(alarm("first"))
+    wait_for(lambda: box.refusals >= 4)  # while nobody takes it, it is kept
+    box.unknown = {"bad@example.org"}
+    wait_for(lambda: len(record.events) == 2)
+    on_event(alarm("second"))
+    wait_for(lambda: len(record.events) == 3)
+    assert box.subjects("good") == ["daqd lab1: first", "daqd lab1: second"]
+    assert [event.get("unsent") for event in record.events] == [None, 1, 1]
+
+
+def test_each_number_of_a_text_message_is_a_recipient():
+    url = f"twilio://AC{'a' * 32}:{'b' * 32}@15550100000/15550100001/15550100002"
+    first, second = recipients.recipients_of([("here", url)])
+    assert (len(first.service), second.name) == (1, "recipient 2 of URL 1 (Twilio)")
+    assert first.service.targets != second.service.targets
 
 
 def refusal(keys):

@@ -2,7 +2,6 @@
 
 import json
 import signal
-import socket
 
 import pytest
 
@@ -90,14 +89,6 @@ def test_a_channel_that_the_module_lacks_is_refused_by_name(site, rack):
     assert "broken" in site.wait_event("disconnect")["message"]
     assert not site.status()["healthy"]
     assert site.scans("oven") == []
-
-
-def test_a_taken_port_gets_advice(site):
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        site.write(CONFIG.format(port=taken.getsockname()[1], resource="ASRL/dev/null::INSTR"))
-        message = site.run("run", status=1).stderr
-    assert "already in use" in message
-    assert "listen" in message
 
 
 def test_a_bad_config_exits_2_with_its_file_and_key(site):

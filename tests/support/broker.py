@@ -37,6 +37,19 @@ def is_listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+def admits(port, *login, client_id=""):
+    answers = []
+    client = paho.Client(paho.CallbackAPIVersion.VERSION2, client_id)
+    client.on_connect = lambda *given: answers.append(not given[3].is_failure)
+    client.on_disconnect = lambda *given: answers.append(False)
+    if login:
+        client.username_pw_set(*login)
+    client.connect("127.0.0.1", port)
+    wait_for(lambda: (client.loop(0.1), answers)[1])
+    client.disconnect()
+    return answers[0]
+
+
 class Mosquitto:
     def __init__(self, directory, settings="allow_anonymous true", port=None):
         if MOSQUITTO is None:
@@ -77,7 +90,7 @@ class Mosquitto:
 class Subscriber:
     """Keeps every message. It reconnects by itself; with a `client_id` its session persists."""
 
-    def __init__(self, port, topic="daqd/#", client_id="", login=None, tls=None):
+    def __init__(self, port, topic="daqd/#", client_id="", login=None, tls=None, qos=1):
         self.received = []
         self._subscribed = threading.Event()
         client = self.client = paho.Client(
@@ -87,7 +100,7 @@ class Subscriber:
             client.username_pw_set(*login)
         if tls:
             client.tls_set_context(tls)
-        client.on_connect = lambda *_: client.subscribe(topic, qos=1)
+        client.on_connect = lambda *_: client.subscribe(topic, qos=qos)
         client.on_subscribe = lambda *_: self._subscribed.set()
         client.on_message = lambda _client, _data, message: self.received.append(message)
         client.reconnect_delay_set(0.1, 0.1)

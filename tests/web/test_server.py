@@ -17,7 +17,7 @@ from daqd.core.records import Position, Quality
 from daqd.core.times import iso
 from daqd.export import download
 from daqd.state.records import AlarmStatus
-from daqd.web import history
+from daqd.web import assets, history
 from daqd.web.guard import answers_to
 from daqd.web.server import serve_web
 from tests.support.waiting import wait_for
@@ -35,6 +35,11 @@ def test_a_taken_port_is_an_error_that_names_it(lab):
 
     with pytest.raises(DaqdError, match=rf"127.0.0.1:{lab.port}: the port is already in use"):
         asyncio.run(second())
+
+
+def test_plotly_s_package_still_holds_its_script():
+    with assets._plotly_path().open("rb") as script:
+        assert b"plotly.js v" in script.read(200)
 
 
 def test_the_server_loads_no_heavy_library():

@@ -8,8 +8,10 @@ def command(config: ConfigPath = None) -> None:
     """
     from daqd.analysis.plan import describe_plan
     from daqd.config.load import load_config
+    from daqd.mqtt.cautions import broker_warnings
     from daqd.outlets.notify import check_urls
 
     loaded = load_config(config)
     warnings = check_urls(loaded.notify) if loaded.notify else []
+    warnings += broker_warnings(loaded.mqtt)
     print(*describe_plan(loaded), *(f"warning: {warning}" for warning in warnings), sep="\n")
