@@ -3,19 +3,25 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from daqd.config.model import Channel, Config, InstrumentConfig, Scan
+from daqd.config.scan_checks import check_scans
 from daqd.config.secrets import mqtt_login
+from daqd.config.validation import Checker
 from daqd.config.values import format_size
-from daqd.config.wear import format_years, meter_life_years, module_life_years, shorter_life_years
+from daqd.config.wear import format_years, meter_life_years, module_life_years
 from daqd.core.errors import UsageError
+from daqd.core.quantities import AMPS, DIGITAL
 from daqd.core.system import exists
 from daqd.processing.diagnostics.loops import LATE_SHARE, LOOP_TIME_MARGIN
 from daqd.store.space import nominal_bytes_per_s
-from daqd_drivers.interface import HostPaced, MeasuresLoops
+from daqd_drivers.interface import Estimate, HostPaced, MeasuresLoops
 from daqd_drivers.options import format_duration
+from daqd_drivers.plan import Plan
 
 _SHORT_LIFE_YEARS = 5
+_WORTHWHILE_SHARE = 0.9
 _CROWDED_SHARE = 0.8  # of an instrument's time: beyond it, a second look costs a slot
 
 
@@ -92,20 +98,34 @@ def _suggest_one_sweep(
     instrument: InstrumentConfig, scan: Scan, meter_years: float, crowded: bool
 ) -> Iterator[str]:
     """Only where relays or slots are short, and the driver reckons that it would help."""
-    plan, now = replace(scan.plan, sweeps=1), scan.estimate
-    module_years = module_life_years(now, scan.period_s)
-    wearing = min(module_years, meter_years) < _SHORT_LIFE_YEARS
-    if plan == scan.plan or not (wearing or crowded) or instrument.offline.objections([plan]):
+    plan, now, period_s = replace(scan.plan, sweeps=1), scan.estimate, scan.period_s
+    modules_wear = module_life_years(now, period_s) < _SHORT_LIFE_YEARS
+    meter_wears = meter_years < _SHORT_LIFE_YEARS
+    if plan == scan.plan or not (modules_wear or meter_wears or crowded):
         return
-    then = instrument.offline.estimate(plan)
+    if (then := _estimate_if_valid(instrument, scan, plan)) is None:
+        return
     gains = []
     if crowded and then.scan_s < now.scan_s:
         gains.append(f"a scan would take {format_duration(float(f'{then.scan_s:.3g}'))}")
-    if wearing and shorter_life_years(then, scan.period_s) > shorter_life_years(now, scan.period_s):
-        times = shorter_life_years(then, scan.period_s) / shorter_life_years(now, scan.period_s)
-        gains.append(f"the relays would last {times:.2g} times as long")
+    if modules_wear and then.closures_per_scan < now.closures_per_scan:
+        years = format_years(module_life_years(then, period_s))
+        gains.append(f"the modules' relays would last {years}")
+    if meter_wears and then.meter_cycles_per_scan < _WORTHWHILE_SHARE * now.meter_cycles_per_scan:
+        gains.append(f"the meter's would make {then.meter_cycles_per_scan:.3g} cycles a scan")
     if gains:
         yield f"    With sweeps = 1, {' and '.join(gains)}; the EMF is then rebuilt, not measured."
+
+
+def _estimate_if_valid(instrument: InstrumentConfig, scan: Scan, plan: Plan) -> Estimate | None:
+    """None if the config would be refused with that plan for this scan."""
+    driver = instrument.offline
+    if driver.objections([plan]):
+        return None
+    estimate, layout = driver.estimate(plan), replace(scan.layout, columns=driver.columns(plan))
+    checker = Checker(Path())
+    check_scans(checker, instrument, [replace(scan, plan=plan, estimate=estimate, layout=layout)])
+    return None if checker.problems else estimate
 
 
 def _describe_loops(config: Config, scan: Scan) -> Iterator[str]:
@@ -136,7 +156,13 @@ def _describe_channels(channels: Sequence[Channel]) -> str:
         names = f", as {first.name}…{channels[-1].name}" * (len(channels) > 1)
         return f"= {first.formula.text}{names}"
     inputs = str(first.input) if len(channels) == 1 else f"{first.input}…{channels[-1].input}"
-    parts = [f"{inputs}  {first.table.sensor} in {first.unit or 'no unit'}"]
+    parts = [f"{inputs}  {first.table.sensor}{f' in {first.unit}' if first.unit else ''}"]
+    if first.sensor and first.measurand is AMPS:
+        parts.append("read as a current")
+    if first.measurand and first.measurand.zero == "ambiguous":
+        parts.append(f"0 Hz is {'good' if first.table.may_stop else 'suspect, unless may_stop'}")
+    if first.measurand is DIGITAL and first.table.bit is None:
+        parts.append("all its bits")
     if first.table.bit is not None:
         parts.append(f"bit {first.table.bit}")
     if first.wires:

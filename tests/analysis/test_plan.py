@@ -1,5 +1,6 @@
 """What `daqd check` says of relays, sweeps and the driver's cautions."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -54,3 +55,32 @@ def test_cautions_are_warnings_with_their_keys(monkeypatch):
         "warning: scans.oven.every: unlikely",
         "warning: instruments.rack.block: odd",
     ]
+
+
+def test_one_sweep_is_suggested_only_where_it_helps_and_is_allowed():
+    twenty = 'tc = { input = "101:120", sensor = "K" }'
+    assert "With sweeps = 1, a scan would take" in described(RACK + scan_text(twenty, every="4 s"))
+    # One closure a second, of 100 million.
+    assert "modules' relays would last 3.2 years" in described(RACK + scan_text(TOP, every="1 s"))
+    for text in (
+        scan_text(twenty, every="2 min"),
+        scan_text(TOP, every="1 s", keys="sweeps = 1"),
+        scan_text('v = { input = 101, sensor = "volts" }', every="1 s"),
+        scan_text(TOP.replace("K", "C"), every="1 s"),  # it would need a shorted channel
+    ):
+        assert "sweeps = 1" not in described(RACK + text)
+
+
+def test_the_other_kinds_of_channel_and_their_time():
+    channels = """
+        mains = { input = "113:114", sensor = "ac_volts" }
+        fan = { input = 115, sensor = "hertz", gain = 30.0, unit = "rpm" }
+        cycles = { input = 303, sensor = "count" }
+        door = { input = 301, sensor = "digital", bit = 0 }
+    """
+    text = described(RACK + scan_text(channels))
+    for line in ("113…114  ac_volts in V", "hertz in rpm, 0 Hz is suspect", "303  count\n"):
+        assert line in text
+    assert "301  digital, bit 0" in text
+    # The manual gives 1 s for an AC reading, and 0.4 s for a frequency.
+    assert 2.4 <= float(re.search(r"takes ([\d.]+) s", text)[1]) < 3.3
