@@ -19,6 +19,7 @@ _LIVE_AC_VOLTS = 0.1
 _HUM_VOLTS = 0.01  # a thermocouple's loop is too low a resistance to pick up more
 _RIPPLE_SHARE = 0.2  # of a DC level: a supply has less AC on it, and pulses have more
 _MAINS_HERTZ = (45.0, 65.0)
+_SLOW_HERTZ = 30.0  # with a meter's usual filter, a signal below 20 Hz reads 0
 _LOOP_AMPS = (3.6e-3, 21e-3)
 _CHECK_TYPE = "CHECK the type (K, J, T, N…): it cannot be measured"
 
@@ -52,7 +53,10 @@ def guess_from_volts(found: Sequence[Wired]) -> tuple[list[Entry], list[Entry]]:
     for wired in found:
         if len(thermistors) == 1 and wired in thermistors:
             continue
-        if entry := _other_signal(wired):
+        if wired.ac_volts is not None and wired.hertz is None:
+            note = "CHECK: this is hum or an AC signal, and the instrument reads only DC"
+            channels.append(_entry("v", wired, note, sensor="volts"))
+        elif entry := _other_signal(wired):
             channels.append(entry)
         elif wired.volts is None or abs(wired.volts) > _MOST_EMF_VOLTS:
             channels.append(_volts(wired))
@@ -79,7 +83,8 @@ def _other_signal(wired: Wired) -> Entry | None:
         return None
     if wired.hertz is not None and (wired.ac_volts is None or _is_pulses(wired.hertz)):
         note = "CHECK that its frequency is what matters" + ", not ac_volts" * bool(wired.ac_volts)
-        return _entry("f", wired, note, sensor="hertz")
+        slow = wired.ac_volts is not None and wired.hertz < _SLOW_HERTZ
+        return _entry("f", wired, note, sensor="hertz", **({"filter_hz": 3} if slow else {}))
     note = "CHECK that it is a signal, and not hum on a loose wire"
     if wired.ac_volts == math.inf:
         note = "CHECK: beyond the input's range. Disconnect it"

@@ -1,3 +1,4 @@
+import re
 import socket
 import tomllib
 from types import SimpleNamespace
@@ -27,6 +28,23 @@ slots = { 100 = "34901A", 300 = "34903A" }
 110 = { shorted = true }
 118 = { sensor = "pt100", temperature = 20.0 }
 
+[instruments.heat]
+model = "34972a"
+slots = { 100 = "34901A", 300 = "34907A" }
+[instruments.heat.inputs]
+101 = { volts = 48.0 }
+102 = { sensor = "K", temperature = 300.0 }
+103 = { ohms = 109.7, lead_ohms = 2.0 }
+113 = { ac_volts = 230.0 }
+114 = { ac_volts = 2.5, hertz = 93.0 }
+115 = { ac_volts = 0.05 }
+116 = { ac_volts = 400.0 }
+117 = { ac_volts = 2.5, hertz = 8.0 }
+121 = { amps = 0.012 }
+122 = { ac_amps = 0.4 }
+301 = { byte = 254 }
+303 = { count = 1234 }
+
 [instruments.bare]
 model = "34972a"
 serial = "MY12345678"
@@ -41,6 +59,14 @@ slots = { 100 = "E1501A", 132 = "E1505A" }
 100 = { sensor = "K", temperature = 300.0 }
 102 = { volts = 3.3 }
 107 = { sensor = "block" }
+
+[instruments.lines]
+model = "e1419a"
+slots = { 100 = "E1501A", 140 = "E1533A", 148 = "E1534A" }
+[instruments.lines.inputs]
+100 = { ac_volts = 0.03 }
+140 = { byte = 254 }
+148 = { hertz = 400.0 }
 """
 
 
@@ -73,8 +99,30 @@ def test_a_34970a_on_a_bare_port_at_an_unknown_rate(bench, init):
     }
     assert (instrument.options.baud, instrument.modules) == (9600, {100: "34901A", 300: "34903A"})
     assert text.count("CHECK the type") == 5 and "# block = { input = 110 }" in text
-    # Two closures a scan, of 100 million: at 5 s the relays would last 8 years.
-    assert config.scans["main"].period_s == 10 and config.web
+    # Of 100 million cycles, five open checks and the changes to ohms use over 5 in each scan.
+    # At 10 s that is under 6.3 years, though the modules' relays would last 16.
+    assert config.scans["main"].period_s in (20, 30) and config.web
+    assert float(re.search(r"the meter's relays last about (\d+) years", text)[1]) >= 10
+
+
+def test_a_heat_run_and_no_test_current_into_its_mains(bench, init):
+    text, _, _, sensors = init(bench.resources["heat"])
+    assert {number: sensor for number, (sensor, _) in sensors.items()} == {
+        101: "volts",
+        102: "K",
+        103: "pt100",
+        **dict.fromkeys([113, 115, 116], "ac_volts"),
+        **dict.fromkeys([114, 117], "hertz"),
+        121: "amps",
+        122: "ac_amps",
+        301: "digital",
+        303: "count",
+    }
+    assert sensors[103] == ("pt100", 2)  # four wires would have sensed on the mains
+    assert 'input = 117, sensor = "hertz", filter_hz = 3 }' in text
+    assert not bench.state("heat")["ohms_into_ac"]
+    lines = [line for line in text.splitlines() if re.search("input = (11|12|3)", line)]
+    assert all("CHECK" in line for line in lines) and "4-20 mA" in text and "beyond" in text
 
 
 def test_a_running_scan_is_left_alone_unless_forced(bench, daqd, init):
@@ -96,6 +144,12 @@ def test_an_e1419a_with_and_without_its_thermistor(bench, init):
     assert sensors == {100: ("K", None), 102: ("volts", None)}
     bench.set("vxi", inputs={"107": None})
     assert init(bench.resources["vxi"])[3] == {100: ("volts", None), 102: ("volts", None)}
+
+
+def test_an_e1419a_with_hum_and_digital_lines(bench, init):
+    text, _, _, sensors = init(bench.resources["lines"], "--force")
+    assert sensors == {100: ("volts", None), 140: ("digital", None), 148: ("hertz", None)}
+    assert "CHECK: this is hum" in text
 
 
 def test_a_relative_port_into_a_new_file(bench, daqd, tmp_path, monkeypatch):
