@@ -3,9 +3,10 @@
 import pytest
 from pytest import approx
 
-from daqd_drivers.errors import RefusedError
+from daqd_drivers.errors import LinkError, RefusedError
 from daqd_drivers.link import find_instrument
 from daqd_drivers.options import LinkOptions
+from daqd_drivers.plan import Input
 from tests.drivers.agilent_34970a.rig import TABLE_STEP, K, plan, rtd, tc
 from tests.support.host import Host
 
@@ -53,3 +54,67 @@ def test_probing_leaves_a_running_scan_alone(rig):
     driver = rig.connect(baud=9600)
     assert str(driver._session.activity()) == "a running scan with 1 stored reading"
     assert driver.survey(disturb=True)
+
+
+def findings_of(driver, *plans):
+    return {finding.topic: finding for finding in driver.selftest(plans)}
+
+
+def test_the_junction_is_tried_on_a_thermocouple_that_is_wired(rig):
+    driver = rig.connect()
+    findings = findings_of(driver, plan(tc(108), tc(109), tc(112)))
+    assert findings["junction after a sweep"].holds
+    assert findings["junction used by the firmware"].holds is None
+    rig.wire(109, sensor="K", temperature=300.0)
+    findings = findings_of(driver, plan(tc(108), tc(109), tc(112)))
+    assert "1 of 3 passed" in findings["open check"].seen
+    junction = findings["junction used by the firmware"]
+    assert junction.holds and junction.seen.startswith("input 109")
+    assert findings["meter's relays"].holds and findings["meter's relays"].seen.endswith(": 1 each")
+    assert findings["modules' relays"].holds
+
+
+def test_selftest_goes_on_after_a_lost_reply(rig):
+    def lose_the_link():
+        driver._session.link.close()
+        raise LinkError("a reply was lost")
+
+    driver = rig.connect(host=(host := Host()))
+    host.once("DIAG:DMM:CYCL?", lose_the_link)
+    findings = findings_of(driver, OVEN)
+    assert findings["meter's relays"].holds is False
+    assert findings["time stamps"].holds and findings["handing back"].holds
+
+
+def test_a_daq970a_is_asked_for_a_function(bench):
+    rig = bench("daq970a", "socket", '100 = "DAQM901A"')
+    rig.set(unsure={"old_spellings": False})
+    findings = findings_of(rig.connect(), OVEN)
+    assert "Undefined header (-113)" in findings["function query"].seen
+    assert not [f for f in findings.values() if f.holds is False and "time" not in f.topic]
+    rig.set(unsure={"old_spellings": True})
+    assert findings_of(rig.connect(), OVEN)["function query"].holds
+
+
+def test_probing_keeps_outputs_and_counts(rig):
+    rig.set(inputs={"202": {"byte": 254}, "203": {"count": 0}})
+    rig.tell("SOUR:DIG:DATA:BYTE 7,(@201)", "TOT:TYPE RRES,(@203)", "*OPC?")
+    rig.wire(203, count=2**24 + 1)
+    driver = rig.connect()
+    found = {wired.input: wired for wired in driver.survey(disturb=False)}
+    assert 201 not in found and (found[202].digital, found[203].count) == (254, 2**24 + 1)
+    driver.close()
+
+    rig.tell("TOT:TYPE RRES,(@203)", "*OPC?")
+    functions = {201: "digital", 202: "digital", 203: "count", 113: "ac_volts", 114: "period"}
+    inputs = [Input(n, f"in{n}", function) for n, function in functions.items()]
+    driver = rig.connect()
+    findings = list(driver.selftest([plan(tc(101), *inputs, Input(121, "load", "ac_amps"))]))
+    driver.close()
+    (differs,) = [f for f in findings if f.holds is False and "time" not in f.topic]
+    assert differs.seen == "201 is an output, so it is left alone"
+    held = {finding.topic for finding in findings if finding.holds}
+    assert {"unit fields", "AC filter", "no signal", "frequency delays", "default gate"} <= held
+    assert {"digital port", "totalizer", "count through a scan"} <= held
+    state, count = rig.tell("SOUR:DIG:STAT? (@201);:TOT:DATA? (@203)").split(";")
+    assert (int(state), float(count.split(",")[0])) == (1, 2**24 + 1)
