@@ -26,8 +26,8 @@ def cannot_listen(
     """`table` is the one in the config whose `listen` gave the address."""
     number, key = getattr(error, "errno", None), f"listen under [{table}]"
     if number == errno.EADDRINUSE:
-        why = f"the port is already in use. {if_taken}Stop the program that holds it, "
-        why += f"or set {key} to another port"
+        why = "the port is already in use. Stop the program that holds it, "
+        why += f"or set {key} to another port{if_taken}"
     elif number == errno.EACCES:
         why = f"this user may not use that port. Set {key} to one above 1023"
     elif number in (errno.EADDRNOTAVAIL, None) or isinstance(error, socket.gaierror):

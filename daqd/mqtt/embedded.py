@@ -250,5 +250,5 @@ async def _listen(door: _Door, listen: Address) -> asyncio.Server:
     try:
         return await asyncio.start_server(door.on_connection, listen.host, listen.port)
     except (OSError, UnicodeError) as error:
-        if_taken = f'If a broker runs there, use it: url = "mqtt://{listen}" under [mqtt]. '
+        if_taken = f'. If it is a broker, you can use it: url = "mqtt://{listen}" under [mqtt]'
         raise cannot_listen("the embedded broker", listen, error, "mqtt", if_taken) from None

@@ -32,8 +32,9 @@ _MOST_UNANSWERED = 20
 _LONGEST_REASON = 200
 
 # Mosquitto answers a message over its message_size_limit with this code. The standard does not
-# allow it in a PUBACK, so paho would hang up and give no reason.
-ReasonCode.names[Code.TOO_LARGE]["Packet too large"].append(PacketTypes.PUBACK)
+# allow it in a PUBACK, so paho would hang up and give no reason. Before 2.2 it has no such table.
+if hasattr(ReasonCode, "names"):
+    ReasonCode.names[Code.TOO_LARGE]["Packet too large"].append(PacketTypes.PUBACK)
 
 
 @dataclass(frozen=True)
