@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from daqd.acquisition.context import Context
-from daqd.state.keys import DRIVEN_OUTPUTS, DrivenOutput
+from daqd.state.keys import DRIVEN_OUTPUTS, LEFT_OUTPUTS, DrivenOutput
 from daqd_drivers.interface import Instrument, Output, Switches
 
 _REASSERT_S = 10.0  # undoes a power cycle or a key press, and shows up a lost link
@@ -18,6 +18,10 @@ _REASSERT_S = 10.0  # undoes a power cycle or a key press, and shows up a lost l
 
 def name_outputs(outputs: Iterable[Output]) -> str:
     return ", ".join(str(n) if bit is None else f"{n} bit {bit}" for n, bit in outputs)
+
+
+def _by_output(driven: Iterable[DrivenOutput]) -> dict[Output, bool]:
+    return {(each.output, each.bit): each.safe_closed for each in driven}
 
 
 class OutputKeeper:
@@ -28,12 +32,11 @@ class OutputKeeper:
         self._name = name
         self._context = context
         self._lock = threading.Lock()
+        driven = context.store.memory.recall(DRIVEN_OUTPUTS.of(instrument_id)) or []
+        self._place = driven[0].place if driven else ""
         # Each of these gives, by output, whether it is closed.
         self._assigned: Mapping[Output, bool] = {}  # on its safe side
-        self._owed: dict[Output, bool] = {  # on its safe side, where it must go before all else
-            (each.output, each.bit): each.safe_closed
-            for each in context.store.memory.recall(DRIVEN_OUTPUTS.of(instrument_id)) or ()
-        }
+        self._owed = _by_output(driven)  # on its safe side, where it must go before all else
         self._sent: dict[Output, bool] = {}  # on this connection, lately
         self._seen: dict[Output, bool] = {}  # when it was last read back
         self._sent_s = -math.inf
@@ -65,6 +68,33 @@ class OutputKeeper:
             }
             self._assigned = safe_closed
             self._remember()
+
+    def move(self, place: str) -> None:
+        """What is owed at one address is not paid at another, which may be another instrument."""
+        if place == self._place:
+            return
+        memory, key = self._context.store.memory, LEFT_OUTPUTS.of(self._id)
+        if (owed := self.owed) and self._place:
+            message = (
+                f"{self._name} is now at {place}. If that is another instrument, then at "
+                f"{self._place}, {name_outputs(owed)} may not be on the safe side"
+            )
+            self._context.recorder.event("fault", self._name, message, outputs=owed)
+            self._leave_behind()
+        left = memory.recall(key) or []
+        memory.remember(key, [each for each in left if each.place != place] or None)
+        with self._lock:
+            self._owed |= _by_output(each for each in left if each.place == place)
+            self._place, self._seen, self._told = place, {}, ""
+            self._remember()
+        self._context.recorder.drop_health(f"outputs/{self._name}")
+
+    def _leave_behind(self) -> None:
+        """They are seen to if the config ever leads there again."""
+        memory, key = self._context.store.memory, LEFT_OUTPUTS.of(self._id)
+        with self._lock:
+            owed = self._records(self._owed)
+        memory.remember(key, list(dict.fromkeys([*(memory.recall(key) or ()), *owed])) or None)
 
     def connected(self) -> None:
         self._sent_s = -math.inf
@@ -136,6 +166,7 @@ class OutputKeeper:
 
     def abandon(self) -> None:
         """The config no longer says where its instrument is."""
+        self._leave_behind()
         with self._lock:
             self._owed = {}
             self._remember()
@@ -176,7 +207,9 @@ class OutputKeeper:
             message = problem or f"the outputs of {self._name} are in hand again"
             recorder.event("fault", self._name, message, recovered=not problem)
 
+    def _records(self, outputs: Mapping[Output, bool]) -> list[DrivenOutput]:
+        return [DrivenOutput(*output, closed, self._place) for output, closed in outputs.items()]
+
     def _remember(self) -> None:
-        outputs = {**self._assigned, **self._owed}
-        driven = [DrivenOutput(*output, closed) for output, closed in outputs.items()]
+        driven = self._records({**self._assigned, **self._owed})
         self._context.store.memory.remember(DRIVEN_OUTPUTS.of(self._id), driven or None)

@@ -9,7 +9,7 @@ from daqd.acquisition.feed import Processing, ScanFeed
 from daqd.acquisition.identity import contradiction
 from daqd.acquisition.ledger import PAUSED, Ledger, Reason
 from daqd.acquisition.outputs import OutputKeeper, name_outputs
-from daqd.acquisition.spec import WorkerSpec
+from daqd.acquisition.spec import WorkerSpec, with_twins
 from daqd.acquisition.worker import Worker
 from daqd.config.model import Config, Scan
 from daqd.core.errors import UsageError
@@ -19,6 +19,7 @@ from daqd.processing.pipeline import Pipeline
 from daqd.processing.spec import ScanSpec
 from daqd.processing.uncertainty.rounds import UncertaintyRounds
 from daqd.state import keys
+from daqd.state.succession import place_of
 from daqd_drivers.interface import Identity, Switches
 
 _REMOVED = Reason("removed", "the scan was not in the config")
@@ -51,6 +52,7 @@ class WorkerPool:
     def prepare(self, config: Config) -> Prepared:
         """Refuses a config that an instrument which answers could not carry out."""
         specs = {one.id: WorkerSpec.of(config, name) for name, one in config.instruments.items()}
+        specs = with_twins(specs, self._context.store.memory.recall_all(keys.IDENTITY).keys())
         problems = []
         for spec in specs.values():
             there = (w for w in self._workers.values() if w.spec.same_place(spec))
@@ -189,6 +191,7 @@ class WorkerPool:
         for id_, name in names.items():
             if id_ not in self._outputs:
                 self._outputs[id_] = OutputKeeper(id_, name, context)
+            self._outputs[id_].move(place_of(config.document["instruments"][name]))
             self._outputs[id_].assign(name, config.safe_outputs(name))
 
     def _last_slot_us(self, scan: str) -> int | None:

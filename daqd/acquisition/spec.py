@@ -1,6 +1,6 @@
 """All that a worker is built from. It restarts on a reload only if this differs."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 
 from daqd.config.model import Config, InstrumentConfig
@@ -17,6 +17,7 @@ class WorkerSpec:
     plans: tuple[Plan, ...] = field(compare=False)
     # By scan: its plan and its raw columns, without the order in which the file has the channels.
     measured: Mapping[str, tuple[Plan, frozenset[Column]]]
+    twin: str | None = None  # another instrument of the config, which has this one's address
 
     @staticmethod
     def of(config: Config, name: str) -> "WorkerSpec":
@@ -46,6 +47,19 @@ class WorkerSpec:
 
     def _values(self, *keys: str) -> list[object]:
         return [self.instrument.driver, *(getattr(self.instrument.options, key) for key in keys)]
+
+
+def with_twins(specs: Mapping[str, WorkerSpec], seen: Container[str]) -> dict[str, WorkerSpec]:
+    """By id. An address goes to one instrument: one that has been `seen`, or else the first."""
+    holders: list[WorkerSpec] = []
+    found = dict(specs)
+    for id_ in sorted(specs, key=lambda id_: (not specs[id_].plans, id_ not in seen)):
+        holder = next((other for other in holders if other.same_place(specs[id_])), None)
+        if holder and specs[id_].plans:
+            found[id_] = replace(specs[id_], twin=holder.instrument.name)
+        else:
+            holders.append(specs[id_])
+    return found
 
 
 def placeless(columns: tuple[Column, ...]) -> list[Column]:

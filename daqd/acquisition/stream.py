@@ -9,7 +9,7 @@ from daqd.acquisition.context import Context
 from daqd.acquisition.feed import ScanFeed
 from daqd.acquisition.host import WorkerHost
 from daqd.acquisition.timebase import Stamper, Timebase
-from daqd.state.keys import LAST_BUFFERED_ROW, BufferedRow
+from daqd.state.keys import LAST_BUFFERED_ROW, LAST_PAUSES, BufferedRow
 from daqd_drivers.interface import SelfPaced
 from daqd_drivers.plan import Drained, Frames, RawBlock
 
@@ -82,11 +82,20 @@ class StreamPacer:
             memory.remember(key, None)  # or a restart would count the dropped rows again
             self._drop(feed, times_us, frames.raw, missed, paused_us)
             return
+        raw = frames.raw
+        for since_us, until_us in memory.recall(LAST_PAUSES.of(feed.name)) or ():
+            end = int(np.searchsorted(times_us, until_us))
+            if end and times_us[end - 1] >= since_us and until_us <= now_s * 1e6 + offset_us:
+                memory.remember(key, None)
+                self._drop(feed, times_us[:end], _rows(raw, slice(end)), missed, since_us)
+                times_us, raw, missed = times_us[end:], _rows(raw, slice(end, None)), 0
+        if not len(times_us):
+            return
         last_row = None
         if feed.plan.buffered and stamper.last:
             last_row = BufferedRow(run, stamper.last[0], int(times_us[-1]))
         current = now_s - steady_s[-1] < feed.scan.too_old_s
-        feed.deliver(times_us, frames.raw, missed=missed, current=current, last_row=last_row)
+        feed.deliver(times_us, raw, missed=missed, current=current, last_row=last_row)
 
     def _drop(
         self,
@@ -99,8 +108,12 @@ class StreamPacer:
         """Rows from before the pause are still stored, however late they come."""
         earlier = 0 if feed.ledger.pausing else int(np.searchsorted(times_us, paused_us))
         if earlier:
-            part = RawBlock(raw.values[:earlier], raw.flags[:earlier])
+            part = _rows(raw, slice(earlier))
             feed.deliver(times_us[:earlier], part, missed=missed, current=False)
             missed = 0
         if len(dropped_us := times_us[earlier:]):
             feed.ledger.skipped(int(dropped_us[0]), int(dropped_us[-1]), len(dropped_us), missed)
+
+
+def _rows(raw: RawBlock, rows: slice) -> RawBlock:
+    return RawBlock(raw.values[rows], raw.flags[rows])

@@ -84,6 +84,8 @@ class Worker:
             self._failed(error)
 
     def _connect(self, driver: Instrument[Any]) -> None:
+        if twin := self.spec.twin:  # it would publish the other's inputs under its own names
+            raise RefusedError(f"the config gives it the same address as {twin}")
         try:
             identity = driver.connect()
             self.guard.check(identity)

@@ -15,6 +15,7 @@ from daqd.core.errors import UsageError
 from daqd.core.quantities import AMPS, DIGITAL
 from daqd.core.system import exists
 from daqd.processing.diagnostics.loops import LATE_SHARE, LOOP_TIME_MARGIN
+from daqd.state.succession import place_of
 from daqd.store.space import nominal_bytes_per_s
 from daqd_drivers.interface import Estimate, HostPaced, MeasuresLoops
 from daqd_drivers.options import format_duration
@@ -212,6 +213,10 @@ def _unseen_breaks(config: Config) -> Iterator[str]:
 
 
 def _warnings(config: Config) -> Iterator[str]:
+    holders: dict[str, str] = {}
+    for name, table in config.document.get("instruments", {}).items():
+        if config.scans_on(name) and (holder := holders.setdefault(place_of(table), name)) != name:
+            yield f"{name} has the same address as {holder}, so only one of them will be scanned"
     for name, sensor in {c.table.sensor: c.sensor for c in config.channels.values()}.items():
         yield from (f"sensor {name}: {warning}" for warning in (sensor.warnings if sensor else ()))
     yield from _unseen_breaks(config)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from daqd.config.channels import ChannelReader, names_of, select
+from daqd.config.channels import ChannelReader, Selector, names_of
 from daqd.config.model import Alarm, InstrumentConfig
 from daqd.config.tables import AlarmTable, RelayTable, SiteTable
 from daqd.config.validation import Checker
@@ -17,7 +17,7 @@ def read_alarms(
     reader: ChannelReader,
 ) -> dict[str, Alarm]:
     alarms = {}
-    names = names_of(reader.channels.values())
+    select = Selector(names_of(reader.channels.values()))
     readers = {
         (str(top.scans[channel.scan].get("instrument")), channel.input): channel.name
         for channel in reader.channels.values()
@@ -28,7 +28,7 @@ def read_alarms(
             continue
         try:
             wanted = [pattern for pattern in table.channel if not reader.is_broken(pattern)]
-            channels = select(wanted, names)
+            channels = select(wanted)
             if len(units := {reader.channels[channel].unit for channel in channels}) > 1:
                 raise ValueError(f"one limit cannot serve {' and '.join(sorted(units))}: split it")
             alarms[name] = Alarm(name, table, tuple(channels))

@@ -1,5 +1,6 @@
 """From a scan's `channels` table to channels, and the checks that span them."""
 
+import bisect
 import fnmatch
 import graphlib
 import math
@@ -33,15 +34,36 @@ def names_of(channels: Iterable[Channel]) -> dict[str, list[str]]:
     return names | {channel.name: [channel.name] for channel in channels}
 
 
+class Selector:
+    """Finds the channels that names, ranges' names and patterns such as "tc*" stand for."""
+
+    def __init__(self, names: Mapping[str, Sequence[str]]) -> None:
+        self._names = names
+        self._places = {name: at for at, name in enumerate(names)}
+        self._sorted = sorted(names)
+
+    def __call__(self, patterns: Iterable[str]) -> list[str]:
+        chosen: list[str] = []
+        for pattern in patterns:
+            if not (matched := [pattern] if pattern in self._names else self._matching(pattern)):
+                raise ValueError(f'no channel "{pattern}"; {suggest(pattern, self._names)}')
+            chosen += [channel for name in matched for channel in self._names[name]]
+        return list(dict.fromkeys(chosen))
+
+    def _matching(self, pattern: str) -> list[str]:
+        # Only names that begin as it does are tried: there may be a pattern for each of thousands.
+        head = _fixed_start(pattern)
+        start, end = (bisect.bisect_left(self._sorted, head + tail) for tail in ("", "\U0010ffff"))
+        matched = fnmatch.filter(self._sorted[start:end], pattern)
+        return sorted(matched, key=self._places.__getitem__)
+
+
 def select(patterns: Iterable[str], names: Mapping[str, Sequence[str]]) -> list[str]:
-    """The channels that names, ranges' names and patterns such as "tc*" stand for."""
-    chosen: list[str] = []
-    for pattern in patterns:
-        matched = [pattern] if pattern in names else fnmatch.filter(names, pattern)
-        if not matched:
-            raise ValueError(f'no channel "{pattern}"; {suggest(pattern, names)}')
-        chosen += [channel for name in matched for channel in names[name]]
-    return list(dict.fromkeys(chosen))
+    return Selector(names)(patterns)
+
+
+def _fixed_start(pattern: str) -> str:
+    return re.split(r"[*?[]", pattern)[0]
 
 
 class ChannelReader:
@@ -59,8 +81,7 @@ class ChannelReader:
         """Whether a name or a pattern may stand for a channel that has been reported."""
         if name in self.channels or not self.broken:
             return False
-        fixed = re.split(r"[*?[]", name)[0]
-        return bool(stem_in(fixed, self.broken) or fnmatch.filter(self.broken, name))
+        return bool(stem_in(_fixed_start(name), self.broken) or fnmatch.filter(self.broken, name))
 
     def by_scan(self) -> dict[str, list[Channel]]:
         found: dict[str, list[Channel]] = {}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from daqd.config.channels import ChannelReader, names_of, select
+from daqd.config.channels import ChannelReader, Selector, names_of
 from daqd.config.model import Agreement, Channel
 from daqd.config.tables import AgreementTable, SiteTable
 from daqd.config.validation import Checker
@@ -12,13 +12,13 @@ def read_agreements(
     checker: Checker, top: SiteTable, reader: ChannelReader
 ) -> dict[str, Agreement]:
     agreements = {}
-    known = names_of(reader.channels.values())
+    select = Selector(names_of(reader.channels.values()))
     for name, key, data in checker.named(top.agreements, "agreements"):
         table = checker.table(AgreementTable, data, key)
         if table is None or any(map(reader.is_broken, table.channels)):
             continue
         try:
-            names = select(table.channels, known)
+            names = select(table.channels)
             _require_comparable([reader.channels[channel] for channel in names])
             agreements[name] = Agreement(name, table, tuple(names))
         except ValueError as error:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from daqd.config.limits import DEEPEST_NESTING, MOST_BYTES
+from daqd.config.limits import DEEPEST_NESTING, MOST_BYTES, MOST_COMMAS, MOST_TABLES
 from daqd.core.errors import UsageError
 from daqd.core.system import exists
 from daqd.core.text import decode
@@ -20,6 +20,7 @@ _TOO_LARGE = "a whole number is too large: TOML takes up to 19 digits"
 _ENDLESS_KEY = re.compile(
     r"""(?m)(?:^|[\[{,])(?:[ \t]*+(?:[\w-]++|"[^"\n]{0,80}+"|'[^'\n]{0,80}+')[ \t]*+\.){200}"""
 )
+_TABLE_START = re.compile(r"""\{|^[ \t]*\[(?![-+\d])|(?<=[\w"'])\.(?=[A-Za-z_"'])""", re.MULTILINE)
 _WORD_PROCESSOR_MARKS = {
     "“": "a curly quote",
     "”": "a curly quote",
@@ -97,6 +98,8 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
     too_deep = UsageError(f"{path}: its tables or lists are nested over {DEEPEST_NESTING} deep")
     if _ENDLESS_KEY.search(text):
         raise too_deep
+    if text.count(",") > MOST_COMMAS or _TABLE_START.subn("", text)[1] > MOST_TABLES:
+        raise UsageError(f"{path}: has too many tables or values to be a config")
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -24,6 +24,7 @@ from daqd.service.operations import Operations
 from daqd.service.outlets import Outlets
 from daqd.service.reload import Reloader
 from daqd.service.systemd import ServiceManager
+from daqd.service.upgrade import complete_state
 from daqd.state.present import State
 from daqd.state.recorder import Recorder
 from daqd.store.writer import Store
@@ -103,6 +104,7 @@ class Daemon:
         checked = self._reloader.check(config)
         await self._outlets.configure(checked.outlets)
         note_run(config.path, config.simulated, config.site, store.path)
+        complete_state(store.memory, config.path)
         downtime = lifecycle.record_start(config, store, self._recorder)
         lifecycle.watch_clock(self._clock, store, self._recorder)
         self._reloader.apply(checked, downtime)

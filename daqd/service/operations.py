@@ -11,13 +11,14 @@ from daqd.core.threads import in_thread
 from daqd.core.wording import suggest
 from daqd.processing.diagnostics.zone import set_under_test
 from daqd.service.reload import Reloader
-from daqd.state.keys import PAUSE, Pause
+from daqd.state.keys import LAST_PAUSES, PAUSE, Pause
 from daqd.state.records import Snapshot
 from daqd.state.succession import origins_in
 
 T = TypeVar("T")
 
 _PRUNING_VERDICT_S = 2.5
+_PAUSES_KEPT = 16
 
 
 class Operations:
@@ -42,9 +43,10 @@ class Operations:
 
     async def acknowledge_pruning(self, by: str) -> str:
         pruner = self._context.store.pruner
-        if not pruner.accept():
+        written = await in_thread("operation", self._reloader.load)
+        if not (limits := pruner.accept(written.store)):
             return "no change of keep or max_size is waiting"
-        message = "the new [store] limits apply now"
+        message = f"the new [store] limits apply now: {limits}"
         self._recorder.event("ack", "store", message, by=by)
         await in_thread("operation", lambda: pruner.judged.wait(_PRUNING_VERDICT_S))
         return message
@@ -98,6 +100,12 @@ class Operations:
                 continue
             pause = Pause(now.time_us, origins_in(now.config, name)) if paused else None
             memory.remember(PAUSE.of(name), pause)
+            if not paused:  # an instrument may yet hand over rows from that time
+                ended = [
+                    *(memory.recall(LAST_PAUSES.of(name)) or ()),
+                    (now.paused_us[name], now.time_us),
+                ]
+                memory.remember(LAST_PAUSES.of(name), ended[-_PAUSES_KEPT:])
             outcomes.append(f"{name} is {'paused until `daqd resume`' if paused else 'resumed'}")
             self._recorder.event("pause", name, outcomes[-1], paused=paused, by=by)
         self._pool.follow_pauses()

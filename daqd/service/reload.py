@@ -37,7 +37,7 @@ class Reloader:
         outlets: Outlets,
         manager: ServiceManager,
     ) -> None:
-        self._load = load
+        self.load = load
         self._context = context
         self._pool = pool
         self._outlets = outlets
@@ -93,7 +93,7 @@ class Reloader:
             return await in_thread("reload", lambda: self.apply(checked, _RELOADED, by))
 
     def _load_and_check(self) -> Checked:
-        old, new = self._context.state.config, self._load()
+        old, new = self._context.state.config, self.load()
         if (new.site, new.store.path) != (old.site, old.store.path):
             raise UsageError("site and [store] path change only with a restart")
         return self.check(new)

@@ -42,11 +42,13 @@ class DrivenOutput:
     output: int
     bit: int | None
     safe_closed: bool
+    place: str = ""  # where its instrument was, as the config wrote it
 
 
 INSTRUMENTS = Family("instrument", KnownInstrument)
 IDENTITY = Family("identity", SeenIdentity)
 DRIVEN_OUTPUTS = Family("outputs", list[DrivenOutput])  # until they are known to be left safe
+LEFT_OUTPUTS = Family("left", list[DrivenOutput])  # in doubt, where the config no longer leads
 DRIVER_MEMORY = Family("driver", dict[str, float])
 
 # About a probe, by its channel's origin: the instrument's id and the input.
@@ -115,6 +117,7 @@ INTEGRAL = Family("integral", IntegralRecord)
 # About a group of probes, by their origins joined with "+".
 
 DISAGREEING_SINCE_US = Family("disagreement", int)
+OUTVOTED = Family("outvoted", list[str])  # the origins of those that nothing has borne out since
 
 # About an alarm, by its name. The record of its condition finds it under another.
 
@@ -167,7 +170,14 @@ class Pause:
 PERIOD_S = Family("period", float)
 LAST_BUFFERED_ROW = Family("buffered", BufferedRow)
 PAUSE = Family("pause", Pause)
+LAST_PAUSES = Family("pauses", list[tuple[int, int]])  # that have ended: from when, to when
 REMOVED = Family("removed", bool)  # it has left the config
+
+# What must outlast a store that cannot be written. It then waits in the lock file.
+SAFEGUARDS: tuple[Family[Any], ...] = (
+    *(ALARM_STATUS, ALARM_RECORD, DRIVEN_OUTPUTS, LEFT_OUTPUTS, PAUSE),
+    *(LOOP, DAMAGE, AT_ZERO_VOLTS, BREAKS, READINGS_APART, DISAGREEING_SINCE_US, OUTVOTED),
+)
 
 # About the store itself. None of these passes to another store.
 

@@ -85,6 +85,10 @@ def origins_in(config: Config, scan: str) -> list[str]:
     return [config.origins[channel.name] for channel in channels if channel.input is not None]
 
 
+def place_of(instrument_table: Mapping[str, Any]) -> str:
+    return f"{instrument_table['resource']} {instrument_table.get('address', '')}".strip()
+
+
 def _known_instruments(memory: Memory) -> dict[str, KnownInstrument]:
     """By id. An older store lists none: there, each has its name in the last config for its id."""
     if known := memory.recall_all(keys.INSTRUMENTS):
@@ -103,7 +107,7 @@ def _instruments_in(document: Mapping[str, Any]) -> dict[str, KnownInstrument]:
         name: KnownInstrument(
             name,
             table["driver"].lower(),
-            f"{table['resource']} {table.get('address', '')}".strip(),
+            place_of(table),
             channels.get(name, {}),
         )
         for name, table in document.get("instruments", {}).items()
@@ -136,12 +140,17 @@ def _follow_disagreements(config: Config, memory: Memory, reporter: Reporter) ->
     for group, since_us in memory.recall_all(keys.DISAGREEING_SINCE_US).items():
         if group in groups:
             continue
+        outvoted = memory.recall(keys.OUTVOTED.of(group))
         memory.remember(keys.DISAGREEING_SINCE_US.of(group), None)
+        memory.remember(keys.OUTVOTED.of(group), None)
         members = set(group.split("+"))
         heirs = [other for other in groups if len(members & set(other.split("+"))) > 1]
         for heir in heirs:
             key = keys.DISAGREEING_SINCE_US.of(heir)
             memory.remember(key, memory.recall(key) or since_us)
+            memory.remember(
+                keys.OUTVOTED.of(heir), memory.recall(keys.OUTVOTED.of(heir)) or outvoted
+            )
         if not heirs:
             names = [name for name, origin in config.origins.items() if origin in members]
             message = f"{', '.join(names) or 'some sensors'} disagreed, and are no longer compared"

@@ -33,6 +33,7 @@ from daqd.store.recovery import SeqNote, legacy_of, set_aside
 
 _PROBE_S = 10.0
 _SET_ASIDE_S = 60.0  # a failing disk must not be filled with damaged stores
+_FORGOTTEN = "Check the probes and alarms by hand: daqd has lost the latches and findings"
 
 
 class StoreFile:
@@ -62,6 +63,7 @@ class StoreFile:
         self._lock = StoreLock(settings.path)
         self._note = SeqNote(self._lock)
         self.ended_unstored = bool(self._lock.note.get("unstored"))  # of the last run
+        self.unstored_state: dict[str, Any] = dict(self._lock.note.get("state") or {})
         try:
             self._start(earlier_path)
         except (sqlite3.Error, OSError, DaqdError) as error:
@@ -127,7 +129,8 @@ class StoreFile:
                 self._positions.change(scan, last_seq=mark.reserved_seq)
                 message = (
                     f"the store ends at seq {read.last_seq} of {scan}, but seq {mark.stored_seq} "
-                    f"was stored before; numbering goes on from {mark.reserved_seq + 1}"
+                    f"was stored before; numbering goes on from {mark.reserved_seq + 1}. "
+                    f"{_FORGOTTEN} since then"
                 )
                 self._reporter.event("store", "store", message)
 
@@ -156,6 +159,8 @@ class StoreFile:
             if positions
             else "Nothing can be read of the old one, so a subscriber may meet a seq again"
         )
+        if not remembered:
+            message += f". {_FORGOTTEN} in the old one, which cannot be read"
         if unpublished:
             message += f". {unpublished} scans in the old one had not been published"
         self._reporter.event("store", "store", message)
@@ -207,7 +212,8 @@ class StoreFile:
             "store",
             f"the store is damaged ({error}); logging goes on in a new one"
             + (f". The old one is kept as {aside}" if aside.exists() else "")
-            + (f". {unpublished} of its scans had not been published" if unpublished else ""),
+            + (f". {unpublished} of its scans had not been published" if unpublished else "")
+            + ("" if self._remembered else f". {_FORGOTTEN} that it held"),
         )
         return True
 
@@ -239,7 +245,7 @@ class StoreFile:
             if document := batch.state.get(keys.CONFIG.spelling):
                 archive.add_config(document)
         if self._lock.note.get("unstored"):
-            self._lock.write_note(unstored=False)
+            self._lock.write_note(unstored=False, state={})
         return last_seqs
 
     def checked(self) -> Archive:
@@ -276,10 +282,12 @@ class StoreFile:
                 _probe(Reader(connection))
             self._probed_s = self._clock.steady_s()
 
-    def note_unstored(self) -> None:
+    def note_unstored(self, state: dict[str, Any]) -> None:
         """For the next start, should this run end now: the store cannot say so itself."""
-        if not self._lock.note.get("unstored"):
-            self._lock.write_note(unstored=True)
+        prefixes = tuple(f"{family.prefix}/" for family in keys.SAFEGUARDS)
+        safeguards = {key: value for key, value in state.items() if key.startswith(prefixes)}
+        if not self._lock.note.get("unstored") or safeguards != self._lock.note.get("state"):
+            self._lock.write_note(unstored=True, state=safeguards)
 
     def close(self) -> None:
         self._note.settle(self._positions.all())

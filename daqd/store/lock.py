@@ -24,7 +24,7 @@ class InUseError(DaqdError):
 def _read(fd: int) -> dict[str, Any]:
     """From a file that has just been opened."""
     try:
-        return dict(orjson.loads(os.read(fd, 1 << 20)))
+        return dict(orjson.loads(os.read(fd, 1 << 24)))
     except (ValueError, TypeError):
         return {}
 

@@ -9,6 +9,7 @@ import orjson
 from daqd.config.tables import StoreTable
 from daqd.config.values import format_size
 from daqd.core.clock import Clock
+from daqd.core.errors import UsageError
 from daqd.core.records import Event, Reporter
 from daqd.core.times import iso
 from daqd.state import keys
@@ -17,6 +18,7 @@ from daqd.state.memory import Memory
 from daqd.store import retention
 from daqd.store.archive import Archive
 from daqd.store.positions import Positions
+from daqd_drivers.options import format_duration
 
 _DAY_S = 86400
 _HARMLESS_SHARE = 0.1  # new limits that delete no more than this apply at once
@@ -28,6 +30,12 @@ Limit = TypeVar("Limit", int, float)
 
 def _limits_of(table: StoreTable) -> Limits:
     return Limits(table.keep, table.max_size)
+
+
+def _describe(limits: Limits) -> str:
+    keep = limits.keep_s and f"keep = {format_duration(limits.keep_s)}"
+    size = limits.max_bytes and f"max_size = {format_size(limits.max_bytes)}"
+    return " and ".join(str(part) for part in (keep, size) if part) or "no limit"
 
 
 def _looser(one: Limit | None, other: Limit | None) -> Limit | None:
@@ -72,14 +80,19 @@ class Pruner:
                 self._wanted, self._accepted = limits, False
                 self.judged.clear()
 
-    def accept(self) -> bool:
-        """Lets the wanted limits apply at once. Returns whether any were waiting."""
+    def accept(self, written: StoreTable) -> str | None:
+        """Lets the wanted limits apply at once, if the file still has them. Says what they are."""
         with self._lock:
             if self._wanted == self._remembered.in_force:
-                return False
+                return None
+            if self._wanted != _limits_of(written):
+                raise UsageError(
+                    f"what is waiting is {_describe(self._wanted)}, but the file now has "
+                    f"{_describe(_limits_of(written))}: run `daqd reload` first"
+                )
             self._accepted = True
             self.judged.clear()
-        return True
+            return _describe(self._wanted)
 
     def forget_sizes(self) -> None:
         """For a store that has been replaced."""
@@ -154,7 +167,8 @@ class Pruner:
         until = iso(pruning.waiting_since_us + _DAY_S * 10**6)
         message = (
             f"the new [store] limits would delete about {share:.0%} of the store, so they wait "
-            f"until {until}. Correct keep or max_size, or apply them now with `daqd ack --pruning`"
+            f"until {until}. They are {_describe(pruning.waiting)}. Correct them and reload, or "
+            "apply them now with `daqd ack --pruning`"
         )
         if self._reporter.health("pruning", False, message):
             self._reporter.event("store", "store", message, waits_until=until)

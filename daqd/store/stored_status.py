@@ -7,7 +7,8 @@ import orjson
 from daqd.config.document import channels_in
 from daqd.core.system import exists
 from daqd.state import keys
-from daqd.state.records import Latest, ScanOutline, Status
+from daqd.state.memory import Memory
+from daqd.state.records import Health, Latest, ScanOutline, Status
 from daqd.store.reader import reading
 from daqd_drivers.options import parse_duration
 
@@ -36,8 +37,19 @@ def stored_status(store_path: Path, now_us: int) -> Status:
         site=memory.recall(keys.SITE) or store_path.name,
         time_us=now_us,
         scans=scans,
+        health=_outputs_in_doubt(memory, now_us),
         positions=positions,
         paused_us={name: pause.since_us for name, pause in memory.recall_all(keys.PAUSE).items()},
         latest={name: Latest.of(block) for name, block in rows.items() if name in scans},
         alarms={name: alarms[name] for name in document.get("alarms", {}) if name in alarms},
     )
+
+
+def _outputs_in_doubt(memory: Memory, now_us: int) -> dict[str, Health]:
+    health = {}
+    for id_, driven in memory.recall_all(keys.DRIVEN_OUTPUTS).items():
+        known = memory.recall(keys.INSTRUMENTS.of(id_))
+        outputs = ", ".join(dict.fromkeys(str(each.output) for each in driven))
+        message = f"the last run did not leave {outputs} on the safe side for certain"
+        health[f"outputs/{known.name if known else id_}"] = Health(False, message, now_us)
+    return health

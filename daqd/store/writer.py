@@ -64,6 +64,9 @@ class Store:
         self._file = StoreFile(
             self._settings, self._clock, reporter, self.positions, self._remembered, earlier_path
         )
+        for spelling, value in self._file.unstored_state.items():
+            self._remembered[spelling] = value
+            self._save(spelling, value)
         self.pruner = Pruner(self._settings, self._clock, reporter, self.memory, self.positions)
 
     def configure(self, settings: StoreTable, bytes_per_s: float) -> None:
@@ -249,7 +252,9 @@ class Store:
         if not isinstance(error, sqlite3.Error | OSError | DaqdError):
             self._reporter.bug("store", error)
         if not (self._batch.empty and self._pending.batch.empty):
-            self._file.note_unstored()
+            with self._changed:
+                state = self._batch.state | self._pending.batch.state
+            self._file.note_unstored(state)
         hint = " (by another program, such as an SQL client)" if is_locked(error) else ""
         message = (
             f"{self.path} cannot be written: {error}{hint}. "

@@ -129,10 +129,11 @@ class AlarmBoard:
 
     def _inherit(self, config: Config, alarms: dict[str, RunningAlarm]) -> None:
         found = inheritances(config, self._memory)
-        continued = {inheritance.former_name for inheritance in found.values()}
+        continued = {was for inheritance in found.values() for was in inheritance.former_names}
         for name, status in self._memory.recall_all(ALARM_STATUS).items():
             if name not in continued and status.state == "raised":
                 message = f"{name} has left the config while it was raised: {status.message}"
+                message += ". It no longer holds a latch or an output"
                 details = event_details(AlarmStatus("clear", iso(self._state.now_us())))
                 self._reporter.event("alarm", name, message, **details, removed=True)
             if name not in alarms:
@@ -140,11 +141,12 @@ class AlarmBoard:
                 self._memory.remember(ALARM_RECORD.of(name), None)
         for name, alarm in alarms.items():
             if inheritance := found.get(name):
-                was = inheritance.former_name
+                was = inheritance.former_names[0]
                 alarm.restore(inheritance.status, inheritance.record)
                 for old in self._alarms[was].watches.values() if was in self._alarms else ():
                     for watch in alarm.watches.values():
                         watch.take_over(old)
-                if was != name and alarm.raised:
-                    alarm.tell(f"{was} is now called {name}, and stays raised", was=was)
+                if alarm.raised and (others := [n for n in inheritance.former_names if n != name]):
+                    message = f"{' and '.join(others)} is now called {name}, and stays raised"
+                    alarm.tell(message, was=others[0])
             alarm.remember()

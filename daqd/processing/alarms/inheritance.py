@@ -1,6 +1,6 @@
 """Which remembered alarm each one of a config continues. A rename must never drop a latch."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -16,7 +16,7 @@ from daqd.state.succession import pair_up
 
 @dataclass(frozen=True)
 class Inheritance:
-    former_name: str
+    former_names: tuple[str, ...]  # several, where alarms have been merged
     status: AlarmStatus
     record: AlarmRecord  # with the new config's names for its channels
 
@@ -26,7 +26,7 @@ def inheritances(config: Config, memory: Memory) -> dict[str, Inheritance]:
     statuses, records = memory.recall_all(ALARM_STATUS), memory.recall_all(ALARM_RECORD)
     new = {name: blank_record(alarm, config) for name, alarm in config.alarms.items()}
     old = {
-        name: records.get(name) or _record_from(status, new.get(name), config)
+        name: records.get(name) or record_from(status, new.get(name), config)
         for name, status in statuses.items()
     }
 
@@ -46,10 +46,63 @@ def inheritances(config: Config, memory: Memory) -> dict[str, Inheritance]:
         name: replace(r, conditions=[], failures=[], latched=[], announced=[])
         for name, r in old.items()
     }
-    return {
-        name: Inheritance(was, statuses[was], _renamed(old[was], new[name].origins))
-        for name, was in pair_up(blanks, new, likeness).items()
-    }
+    pairs = pair_up(blanks, new, likeness)
+    edited = {name: new[name] for name in new if blanks.get(pairs.get(name, "")) != new[name]}
+    heirs = {was: name for name, was in pairs.items()}
+    shares: dict[str, list[Inheritance]] = {}
+    for was, record in old.items():
+        heir, raised = heirs.get(was), statuses[was].state == "raised"
+        takers = _takers(record, edited) if raised and (heir is None or heir in edited) else {}
+        for name, channels in takers.items():
+            if name != heir:
+                part = _renamed(_only(record, channels), new[name].origins)
+                shares.setdefault(name, []).append(Inheritance((was,), statuses[was], part))
+        if heir:
+            gone = set().union(*takers.values()) - takers.get(heir, set())
+            rest = _only(record, record.origins.keys() - gone) if gone else record
+            passed_on = gone and not _causes(rest)
+            status = AlarmStatus("clear", statuses[was].time) if passed_on else statuses[was]
+            own = Inheritance((was,), status, _renamed(rest, new[heir].origins))
+            shares.setdefault(heir, []).insert(0, own)
+    return {name: _merged(parts) for name, parts in shares.items()}
+
+
+def _causes(record: AlarmRecord) -> list[Cause]:
+    return [*record.conditions, *record.failures, *record.latched]
+
+
+def _takers(record: AlarmRecord, edited: Mapping[str, AlarmRecord]) -> dict[str, set[str]]:
+    """Where alarms were split or merged, a cause follows its channel: which go to which alarm."""
+    takers = {}
+    for name, other in edited.items():
+        same_output = other.output is not None and other.output == record.output
+        if other.kind == record.kind and (same_output or other.condition == record.condition):
+            watched = set(other.origins.values())
+            causes = (c for c in _causes(record) if record.origins.get(c.channel) in watched)
+            if channels := {cause.channel for cause in causes}:
+                takers[name] = channels
+    return takers
+
+
+def _only(record: AlarmRecord, channels: Container[str]) -> AlarmRecord:
+    origins = {name: origin for name, origin in record.origins.items() if name in channels}
+    return replace(_with_names(record, {name: name for name in origins}), origins=origins)
+
+
+def _merged(parts: Sequence[Inheritance]) -> Inheritance:
+    """The status is of the one that most needs attention."""
+    records = [part.record for part in parts]
+    return Inheritance(
+        tuple(name for part in parts for name in part.former_names),
+        min((part.status for part in parts), key=lambda s: (s.state == "clear", s.acknowledged)),
+        replace(
+            records[0],
+            conditions=[cause for record in records for cause in record.conditions],
+            failures=[cause for record in records for cause in record.failures],
+            latched=[cause for record in records for cause in record.latched],
+            announced=[each for record in records for each in record.announced],
+        ),
+    )
 
 
 def _renamed(record: AlarmRecord, origins: Mapping[str, str]) -> AlarmRecord:
@@ -61,6 +114,11 @@ def _renamed(record: AlarmRecord, origins: Mapping[str, str]) -> AlarmRecord:
     taken = set(names.values())
     lost = [was for was in record.origins if was not in names]
     names |= zip(lost, (name for name in origins if name not in taken), strict=False)
+    return _with_names(record, names)
+
+
+def _with_names(record: AlarmRecord, names: Mapping[str, str]) -> AlarmRecord:
+    """Channels that are not among `names` are left out."""
 
     def renamed(causes: list[Cause]) -> list[Cause]:
         return [replace(c, channel=names[c.channel]) for c in causes if c.channel in names]
@@ -74,7 +132,7 @@ def _renamed(record: AlarmRecord, origins: Mapping[str, str]) -> AlarmRecord:
     )
 
 
-def _record_from(status: AlarmStatus, namesake: AlarmRecord | None, config: Config) -> AlarmRecord:
+def record_from(status: AlarmStatus, namesake: AlarmRecord | None, config: Config) -> AlarmRecord:
     """An older store has only the status."""
     named = [*status.channels, *status.values]
     origins = {name: config.origins.get(name, name) for name in named}

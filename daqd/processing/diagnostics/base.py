@@ -13,7 +13,7 @@ from daqd.core.records import Quality, Reporter
 from daqd.processing.convert import Conversion, Converter
 from daqd.processing.spec import ScanSpec
 from daqd.state.keys import ProbeRecord
-from daqd.state.memory import Family, Memory
+from daqd.state.memory import Family, Key, Memory
 from daqd.state.present import State
 from daqd_drivers.plan import RawBlock
 
@@ -50,28 +50,37 @@ class ProbeMemory(Generic[RecordT]):
 
     def __init__(self, context: ScanContext, family: Family[RecordT], index: int) -> None:
         self._sinks = context.sinks
-        self._key = family.of(context.spec.origins[index])
+        self._family, self._origin = family, context.spec.origins[index]
+        self._key = family.of(self._origin)
         self._channel = channel = context.scan.channels[index]
         self._sensor = (channel.sensor.name, channel.sensor.letter) if channel.sensor else None
 
     def recall(self) -> RecordT | None:
-        """A record of another sensor is dropped, which is an event if it held a doubt."""
-        record = self._sinks.memory.recall(self._key)
-        if record is None:
-            return None
-        renamed = record.sensor_table and record.sensor_table == self._channel.sensor_table
-        if record.sensor == self._sensor or renamed:
-            self.remember(record)
-            return record
-        self.remember(None)
+        """A record of another sensor is set aside, for the change may be a slip that is undone."""
+        memory, record = self._sinks.memory, self._sinks.memory.recall(self._key)
+        if record:
+            renamed = record.sensor_table and record.sensor_table == self._channel.sensor_table
+            if record.sensor == self._sensor or renamed:
+                self.remember(record)
+                return record
+            self._set_aside(record)
+        earlier = memory.recall(self._shelf(self._sensor))
+        memory.remember(self._shelf(self._sensor), None)
+        self.remember(earlier)
+        return earlier
+
+    def _shelf(self, sensor: tuple[str, str | None] | None) -> Key[RecordT]:
+        return self._family.of(f"{self._origin} as {' '.join(filter(None, sensor or ()))}")
+
+    def _set_aside(self, record: RecordT) -> None:
+        self._sinks.memory.remember(self._shelf(record.sensor), record)
         if record.reason:
             name, was = self._channel.name, record.sensor[0] if record.sensor else "none"
             message = (
                 f"{name} has another sensor in the config (it was {was}), "
-                f"so this finding is dropped: {record.reason}"
+                f"so this finding is dropped until it has that one again: {record.reason}"
             )
             self._sinks.reporter.event("diagnostic", name, message, dropped=True)
-        return None
 
     def remember(self, record: RecordT | None) -> None:
         if record:
