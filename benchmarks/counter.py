@@ -35,7 +35,9 @@ class Stream:
         return np.array([head[0] for head in self.heads]), np.array(times_s)
 
     def last_values(self) -> np.ndarray:
-        return np.array(list(json.loads(self.last_payload)["values"].values()), float)
+        """Of the temperatures and their averages, but not of the rises."""
+        values = json.loads(self.last_payload)["values"]
+        return np.array([each for name, each in values.items() if "rise" not in name], float)
 
 
 class Counter(Subscriber):

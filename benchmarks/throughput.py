@@ -11,13 +11,18 @@ from tests.support.site import Site
 
 _LADDER = (8, 12, 16, 20, 24, 32, 48)  # modules
 _GOAL_CORES = 0.5
+_GOAL_CORES_WITH_FORMULAS = 0.6
 _GOAL_BYTES = 150e6
 _GOAL_DELAY_S = 0.25
 
 
-def _trial(modules: int, seconds: float, *, plain: bool, one_core: bool) -> Trial:
+def _trial(
+    modules: int, seconds: float, *, plain: bool, one_core: bool, formulas: bool = False
+) -> Trial:
     with scratch() as folder:
-        return run_trial(Site(folder), modules, seconds, plain=plain, one_core=one_core)
+        return run_trial(
+            Site(folder), modules, seconds, plain=plain, one_core=one_core, formulas=formulas
+        )
 
 
 def _climb(start: int, seconds: float, plain: bool) -> Iterator[Trial]:
@@ -72,6 +77,7 @@ def run(quick: bool) -> None:
     with scratch() as folder:
         four = run_trial(site := Site(folder), 4, long_s, plain=False, one_core=False)
         sizes = bytes_per_reading(site.store)
+    derived = _trial(4, long_s, plain=False, one_core=False, formulas=True)
     twelve = _trial(12, long_s, plain=False, one_core=True)
     ours, theirs = [four, twelve], [_trial(4, short_s, plain=True, one_core=False)]
     if not quick:
@@ -82,6 +88,7 @@ def run(quick: bool) -> None:
     report.table(
         (*titles, "Median delay", "99 %", "Worst stamp", "Simulator", "Stolen", "Outcome"),
         *(_row("daqd", trial) for trial in ours),
+        _row("daqd, with formulas", derived),
         *(_row("plain script", trial) for trial in theirs),
     )
     report.table(
@@ -93,6 +100,12 @@ def run(quick: bool) -> None:
         f"in under {report.megabytes(_GOAL_BYTES)}",
         f"{_outcome(four)}, {four.cores:.2f} cores, {report.megabytes(four.resident_bytes)}",
         four.holds and four.cores <= _GOAL_CORES and four.resident_bytes < _GOAL_BYTES,
+    )
+    report.goal(
+        f"four modules, with a rise and an average of each channel, "
+        f"on under {_GOAL_CORES_WITH_FORMULAS} cores",
+        f"{_outcome(derived)}, {derived.cores:.2f} cores",
+        derived.holds and derived.cores < _GOAL_CORES_WITH_FORMULAS,
     )
     report.goal(
         "twelve modules on one core", f"{_outcome(twelve)}, {twelve.cores:.2f} cores", twelve.holds

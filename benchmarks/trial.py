@@ -22,6 +22,7 @@ from tests.support.waiting import wait_for
 READINGS_PER_S = len(plain_script.CHANNELS) / plain_script.PERIOD_S  # of one module
 _TIP_C = 300.0
 _WARM_UP_S = 2.0
+_AVERAGE = "2 s"
 _MODULES_PER_GATEWAY = 12  # a full mainframe
 _KEEPING_UP_S = 1.0  # a later row means that a queue is growing somewhere
 
@@ -63,7 +64,7 @@ def _bench(modules: int) -> str:
     )
 
 
-def _config(broker_url: str, resources: dict[str, str]) -> str:
+def _config(broker_url: str, resources: dict[str, str], formulas: bool) -> str:
     text = f'site = "bench"\nmqtt.url = "{broker_url}"\n'
     for name, resource in resources.items():
         text += f"""
@@ -75,6 +76,11 @@ def _config(broker_url: str, resources: dict[str, str]) -> str:
             instrument = "{name}"
             every = "{plain_script.PERIOD_S} s"
             channels.{name}_ = {{ input = "100:162", sensor = "K" }}
+            """
+        if formulas:
+            text += f"""
+            channels.{name}_rise = {{ formula = "{name}_ - {name}_100", unit = "K" }}
+            channels.{name}_mean = {{ formula = 'average({name}_, "{_AVERAGE}")', unit = "C" }}
             """
         for n in plain_script.CHANNELS[:-1]:
             text += f'[alarms.{name}_{n}_hot]\nchannel = "{name}_{n}"\nabove = 450\n'
@@ -92,7 +98,9 @@ def _on_cores(cores: set[int]) -> Iterator[None]:
         os.sched_setaffinity(0, before)
 
 
-def run_trial(site: Site, modules: int, seconds: float, *, plain: bool, one_core: bool) -> Trial:
+def run_trial(
+    site: Site, modules: int, seconds: float, *, plain: bool, one_core: bool, formulas: bool = False
+) -> Trial:
     """With `plain`, the plain script takes daqd's place. Else `site` is left with the store."""
     cores = os.sched_getaffinity(0)
     own = {max(cores)} if one_core else cores
@@ -106,7 +114,7 @@ def run_trial(site: Site, modules: int, seconds: float, *, plain: bool, one_core
             resources = simulator.resources.values()
             command = [sys.executable, plain_script.__file__, str(broker.port), *resources]
         else:
-            site.write(_config(broker.url, simulator.resources))
+            site.write(_config(broker.url, simulator.resources, formulas))
             command = [*DAQD, "run", "-c", str(site.config)]
         with _on_cores(own):
             logger = stack.enter_context(running(command))

@@ -151,10 +151,7 @@ class ScanFeed:
             if self._retired:
                 raise Cancelled
             processing, pipeline = self._processing, self._processing.pipeline
-            if self._order:
-                raw = replace(
-                    raw, values=raw.values[:, self._order], flags=raw.flags[:, self._order]
-                )
+            raw = self._reordered(raw)
             if self._was_paused and self._paused_us is None:
                 self._was_paused = False
                 pipeline.expect_changes()
@@ -173,6 +170,16 @@ class ScanFeed:
             context.alarms.update(block, current)
             if processing.uncertainty:
                 processing.uncertainty.update(block)
+
+    def count_only(self, times_us: NDArray[np.int64], raw: RawBlock) -> None:
+        """For rows that are not kept: a counter must still follow their wraps and resets."""
+        with self._lock:
+            self._processing.pipeline.count_only(times_us, self._reordered(raw))
+
+    def _reordered(self, raw: RawBlock) -> RawBlock:
+        if not self._order:
+            return raw
+        return replace(raw, values=raw.values[:, self._order], flags=raw.flags[:, self._order])
 
     def show_missing(self, now_us: int) -> None:
         reason = None if self._paused_us is None else "its scan is paused"

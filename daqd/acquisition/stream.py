@@ -113,6 +113,7 @@ class StreamPacer:
             missed = 0
         if len(dropped_us := times_us[earlier:]):
             feed.ledger.skipped(int(dropped_us[0]), int(dropped_us[-1]), len(dropped_us), missed)
+            feed.count_only(dropped_us, _rows(raw, slice(earlier, None)))
 
 
 def _rows(raw: RawBlock, rows: slice) -> RawBlock:

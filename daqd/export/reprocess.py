@@ -41,14 +41,14 @@ class Reprocessing:
             lines = [f"  {who}: {why}" for who, why in _by_reason(never)]
             raise UsageError("\n".join(["the stored raw values cannot serve this config", *lines]))
         self.views = [job.view(whole=not names) for job in jobs]
-        self._by_layout = dict(zip(layouts, self.views, strict=True))
+        self._jobs = dict(zip(layouts, jobs, strict=True))
         period_s = max(layout.period_s for layout in layouts)
         self.look_back_s = look_back_s(with_needs(wanted, scan.channels), period_s)
 
     def warm_up(self, block: Block) -> None:
-        if block.layout not in self._by_layout:
-            self._by_layout[block.layout] = self._new_job(block.layout).view(whole=False)
-        self._by_layout[block.layout].take(block)
+        if block.layout not in self._jobs:
+            self._jobs[block.layout] = self._new_job(block.layout)
+        self._jobs[block.layout].replay.warm_up(block)
 
 
 class _Job:
@@ -62,7 +62,6 @@ class _Job:
         recollections: Recollections,
         layout: Layout,
     ) -> None:
-        self._recollections = recollections
         self._foreign = {name: c for name, c in config.channels.items() if c.scan != scan.name}
         self._layout = layout
         by_name = {channel.name: channel for channel in with_needs(wanted, scan.channels)}
@@ -78,6 +77,7 @@ class _Job:
             if reason := for_all or self._objection(by_name[name]):
                 self.refused[name] = reason
         self._served = [c for name, c in by_name.items() if name not in self.refused]
+        self.replay = Replay(self._served, layout, recollections)
 
     def _objection(self, channel: Channel) -> str | None:
         for need in channel.needs:
@@ -113,14 +113,13 @@ class _Job:
         return None
 
     def view(self, whole: bool) -> View:
-        replay = Replay(self._served, self._layout, self._recollections)
         exact = [at for at, channel in enumerate(self._wanted) if channel.exact]
         served = [channel.name for channel in self._served]
         places = [at for at, channel in enumerate(self._wanted) if channel.name in served]
         sources = np.array([served.index(self._wanted[at].name) for at in places], np.intp)
         guessed = [
             (index, self._layout.columns[index].block)
-            for channel, index in zip(self._served, replay.converter.column_of, strict=True)
+            for channel, index in zip(self._served, self.replay.converter.column_of, strict=True)
             if index is not None and self._rests_on_block(channel, self._layout.columns[index])
         ]
 
@@ -132,7 +131,7 @@ class _Job:
             for index, junction in guessed:
                 if junction is not None:
                     flags[np.isnan(block.raw[:, junction]), index] |= DOUBTED
-            values[:, places], quality[:, places] = replay(block, flags).sheet.take(sources)
+            values[:, places], quality[:, places] = self.replay(block, flags).sheet.take(sources)
             return as_stored(values, exact), np.minimum(quality, np.uint8(Quality.MISSING))
 
         series = tuple(Series(channel.name, channel.unit) for channel in self._wanted)

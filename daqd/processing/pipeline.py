@@ -61,7 +61,7 @@ class Pipeline:
             if layout not in self._replays:
                 recollections = Recollections(self._recollections.windows)
                 self._replays[layout] = Replay(scan.channels, layout, recollections)
-            self._replays[layout](block, block.flags)
+            self._replays[layout].warm_up(block)
 
     def prepare(self, meter: LoopMeter) -> None:
         for check in self._diagnostics:
@@ -97,6 +97,11 @@ class Pipeline:
         reasons = {(doubt.channel, doubt.quality): doubt.reason for doubt in reversed(doubts)}
         self._changes.note(block, reasons, raw.checked)
         return block
+
+    def count_only(self, times_us: NDArray[np.int64], raw: RawBlock) -> None:
+        self._whole_raw(self.spec.scan.layout, times_us, raw)
+        self.totals.remember()
+        self.totals.report(int(times_us[-1]))
 
     def latest(self, block: Block) -> Latest:
         """Of the block that was processed last."""

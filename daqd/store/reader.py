@@ -169,7 +169,8 @@ class Reader:
 
     def latest(self, scan: str, raw: bool = False) -> Block | None:
         """The last stored row."""
-        blocks = self.after(scan, self.positions().get(scan, Position()).last_seq - 1, raw=raw)
+        query = f"SELECT max(first_seq) FROM blocks WHERE scan_id = {_SCAN_ID}"
+        blocks = self.after(scan, (self._all(query, scan=scan)[0][0] or 0) - 1, raw=raw)
         return blocks[-1].rows(len(blocks[-1]) - 1, len(blocks[-1])) if blocks else None
 
     def summaries(self, scan: str, start_us: int, end_us: int) -> Iterator[Summaries]:

@@ -38,7 +38,9 @@ def test_an_example_gives_good_readings_on_every_channel(site, example):
 
     def all_good():
         channels = site.status()["channels"]
-        return {name for name, one in channels.items() if one["quality"] == "good"} == set(
+        good = {name for name, one in channels.items() if one["quality"] == "good"}
+        filling = {name for name, one in channels.items() if "to fill" in (one["reason"] or "")}
+        return good | {name for name in filling if config.channels[name].remembers} == set(
             config.channels
         )
 

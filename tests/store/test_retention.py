@@ -30,7 +30,7 @@ def test_keep_prunes_the_oldest_and_gives_the_space_back(path):
         rig.store.set_published("fast", 3000)
     full_bytes = path.stat().st_size
     with running(path, SteppedClock(START_S + 9.1 * DAY_S), keep=2.5 * DAY_S) as rig:
-        assert rig.store.pruner.accept()
+        assert rig.store.pruner.accept(rig.settings)
         event = rig.wait_told("pruned before they had been published")
         assert path.stat().st_size < 0.4 * full_bytes
     assert first_row(path) == 3501
@@ -83,7 +83,8 @@ def test_a_disk_that_is_filling_is_announced_once(path):
 
 
 def reconfigure(rig, **limits):
-    rig.store.configure(rig.settings.model_copy(update=limits), 0.0)
+    rig.settings = rig.settings.model_copy(update=limits)
+    rig.store.configure(rig.settings, 0.0)
     assert rig.store.pruner.judged.wait(30)
 
 

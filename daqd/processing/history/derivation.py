@@ -1,6 +1,6 @@
 """The stage after the converter: formulas with memory, and the formulas that rest on them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -71,8 +71,13 @@ class Derivation:
     def integrations(self) -> Iterator[Integration]:
         return iter(self._integrations.values())
 
-    def __call__(self, times_us: Times, conversion: Conversion) -> dict[str, Floats]:
-        """Fills in what the converter left missing. Returns the integrals' totals, row by row."""
+    def __call__(
+        self, times_us: Times, conversion: Conversion, given: Mapping[str, Floats] = {}
+    ) -> dict[str, Floats]:
+        """Fills in what the converter left missing. Returns the integrals' totals, row by row.
+
+        Totals that are `given` stand in place of those that it would find.
+        """
         totals: dict[str, Floats] = {}
         with np.errstate(all="ignore"):
             for group in self._groups:
@@ -84,6 +89,10 @@ class Derivation:
                         continue
                     integration = self._integrations[group, recall.symbol]
                     sums = integration.integral(times_us, new, recall.seconds, self._period_s)
+                    for member, name in enumerate(integration.totals):
+                        if name in given:
+                            sums[:, member] = given[name]
+                            integration.integral.total[member] = given[name][-1]
                     totals.update(zip(integration.totals, sums.T, strict=True))
                     recalled[recall.symbol] = settled(sums, new.quality)
                 group.compute(conversion.sheet, recalled)

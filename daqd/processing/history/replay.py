@@ -8,7 +8,7 @@ from daqd.config.model import Channel
 from daqd.core.records import Block, Layout
 from daqd.processing.convert import Conversion, Converter
 from daqd.processing.history.derivation import Derivation, Recollections
-from daqd.processing.sheet import Codes
+from daqd.processing.sheet import Codes, Floats
 
 
 class Replay:
@@ -20,14 +20,21 @@ class Replay:
         self.converter = Converter(channels, layout)
         self._derive = Derivation(self.converter, recollections)
 
+    def warm_up(self, block: Block) -> None:
+        """For rows before those that are wanted. Integrals take the totals that were stored."""
+        self._derive(block.times_us, self.converter(block.raw, block.flags), _totals(block))
+
     def __call__(self, block: Block, flags: Codes) -> Conversion:
-        """An integral that has seen no row yet begins at the total that was stored with the row."""
-        layout = block.layout
+        stored = _totals(block)
         for _, _, totals, integral in self._derive.integrations:
-            for member in np.flatnonzero(integral.unstarted).tolist():
-                if totals[member] in layout.totals:
-                    column = layout.first_total + layout.totals.index(totals[member])
-                    integral.total[member] = block.raw[0, column]
+            for member in np.flatnonzero(integral.unstarted).tolist():  # earlier rows are pruned
+                if totals[member] in stored:
+                    integral.total[member] = stored[totals[member]][0]
         conversion = self.converter(block.raw, flags)
         self._derive(block.times_us, conversion)
         return conversion
+
+
+def _totals(block: Block) -> dict[str, Floats]:
+    columns = block.raw[:, block.layout.first_total :].astype(np.float64)
+    return dict(zip(block.layout.totals, columns.T, strict=True))
