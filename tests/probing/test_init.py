@@ -40,6 +40,7 @@ slots = { 100 = "34901A", 300 = "34907A" }
 115 = { ac_volts = 0.05 }
 116 = { ac_volts = 400.0 }
 117 = { ac_volts = 2.5, hertz = 8.0 }
+118 = { hertz = 120.0 }
 121 = { amps = 0.012 }
 122 = { ac_amps = 0.4 }
 301 = { byte = 254 }
@@ -112,7 +113,7 @@ def test_a_heat_run_and_no_test_current_into_its_mains(bench, init):
         102: "K",
         103: "pt100",
         **dict.fromkeys([113, 115, 116], "ac_volts"),
-        **dict.fromkeys([114, 117], "hertz"),
+        **dict.fromkeys([114, 117, 118], "hertz"),
         121: "amps",
         122: "ac_amps",
         301: "digital",

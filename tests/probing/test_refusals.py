@@ -21,6 +21,7 @@ refuses = {refuses}
 [instruments.{name}.inputs]
 101 = {{ sensor = "K", temperature = 300.0 }}
 105 = {{ ohms = 138.5, lead_ohms = 5.0 }}
+106 = {{ volts = 5.0 }}
 113 = {{ ac_volts = 230.0 }}
 203 = {{ count = 12 }}
 """
@@ -76,10 +77,9 @@ def test_each_refused_header_is_named(command, simulator, tmp_path, monkeypatch)
         )
         (resource,) = racks([[]])
         assert "FAILED" not in command(resource, tmp_path)
-    # `init` has no driver to ask why, until these two are answered, nor a way without the queue.
+    # `init` has no driver to ask why, until these two are answered.
     identifying = {"*IDN?", "*STB?"}
-    skipped = {*identifying, "SYST:ERR?"}
-    headers = sorted(headers - skipped if command is init else headers | identifying)
+    headers = sorted(headers - identifying if command is init else headers | identifying)
     assert {"CONF:VOLT:AC", "TOT:DATA?", "READ?", "*ESR?"} <= {*headers}
 
     with ThreadPoolExecutor(8) as pool:

@@ -83,12 +83,19 @@ def _ac_volts(session: Session, channels: list[int]) -> dict[int, float]:
 
 
 def _with_frequency(session: Session, wired: Wired) -> Wired:
-    if wired.ac_volts is not None and _SOURCE_VOLTS < wired.ac_volts < math.inf:
-        n = wired.input
-        with _if_taken(session, f"The frequency on {n} was not measured"):
-            with session.measuring():
-                hertz = session.sweep({n: ChannelSetting("FREQ", filter_hz=3)})[n]
-            return replace(wired, hertz=None if is_overload(hertz) else hertz)
+    """A coil's pulses may have too little RMS to show, and pass for an idle thermocouple."""
+    n, live = wired.input, _SOURCE_VOLTS < (wired.ac_volts or 0.0) < math.inf
+    stiff = wired.ohms is not None and wired.ohms < _USUAL_LOOP_OHMS
+    if not (live or (stiff and abs(wired.volts or 0.0) < _STRAY_VOLTS)):
+        return wired
+    sweep = {n: ChannelSetting("FREQ", filter_hz=3 if live else 20)}
+    with _if_taken(session, f"The frequency on {n} was not measured"):
+        with session.measuring():
+            hertz = session.sweep(sweep)[n]
+            # Noise can trip the counter too, but not twice alike.
+            sound = live or (hertz and math.isclose(hertz, session.sweep(sweep)[n], rel_tol=0.05))
+        if sound and not is_overload(hertz):
+            return replace(wired, hertz=hertz)
     return wired
 
 
