@@ -6,7 +6,8 @@ uses, the junction is worked out: its EMF is that of the firmware's temperature,
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from statistics import median
 
 from daqd_drivers.agilent_34970a.modules import slot_of
@@ -24,8 +25,27 @@ _TRIAL_EVERY_S = 60.0  # at most: a tip that moves looks like a wrong junction, 
 _TRIED_CHANNELS = 3
 _VOLTS = ChannelSetting("VOLT", VOLTS_RANGES[0])
 _REFINEMENTS = 5
+_PEAKS = 3  # how far a flicker may reach, in multiples of what has been seen of it
+_FORGETTING = 0.95  # a flicker that has ended is forgotten by this factor each scan
 
 Readings = Mapping[int, float]  # by channel
+
+
+@dataclass
+class _Tip:
+    """How a thermocouple's EMF moves, and so how far apart its two readings may be."""
+
+    volts: float
+    moved_volts: float = 0.0  # since the scan before
+    flicker_volts: float = 0.0  # the recent peak of moves that came in a row
+
+    def reach_volts(self, volts: float) -> float:
+        """Takes the next reading."""
+        moved_volts = abs(volts - self.volts)
+        in_a_row_volts = min(moved_volts, self.moved_volts)
+        self.flicker_volts = max(_FORGETTING * self.flicker_volts, in_a_row_volts)
+        self.volts, self.moved_volts = volts, moved_volts
+        return moved_volts + _PEAKS * self.flicker_volts
 
 
 class Junctions:
@@ -33,7 +53,7 @@ class Junctions:
         self._session = session
         self._layout = layout
         self._tried_s = -math.inf
-        self._last_volts: Readings = {}
+        self._tips: dict[int, _Tip] = {}
 
     @property
     def worked_out(self) -> bool:
@@ -61,12 +81,12 @@ class Junctions:
 
     def of_scan(self, asked_c: Readings, volts: Readings, celsius: Readings) -> dict[int, float]:
         """`volts` has only the sound thermocouples. Those with no junction are left out."""
-        if not self.worked_out and self._session.host.monotonic() > self._tried_s + _TRIAL_EVERY_S:
+        if not self.worked_out:
             doubts = {n: self._doubt_volts(n, asked_c[n], volts[n], celsius[n]) for n in volts}
-            if doubted := [n for n in volts if doubts[n] > 0]:
+            doubted = [n for n in volts if doubts[n] > 0]
+            if doubted and self._session.host.monotonic() > self._tried_s + _TRIAL_EVERY_S:
                 self._tried_s = self._session.host.monotonic()
                 self.try_out(sorted(doubted, key=lambda n: -doubts[n]))
-        self._last_volts = volts
         if self.worked_out:
             return self._work_out(volts, celsius)
         return {n: value for n, value in asked_c.items() if not is_overload(value)}
@@ -74,7 +94,7 @@ class Junctions:
     def _doubt_volts(self, n: int, asked_c: float, volts: float, celsius: float) -> float:
         whole_cycles = min(self._layout.check_nplc, self._layout.sweep[n].nplc) >= 1
         allowed_volts = _ALLOWED_VOLTS if whole_cycles else _FAST_ALLOWED_VOLTS
-        allowed_volts += abs(volts - self._last_volts.get(n, volts))
+        allowed_volts += self._tips.setdefault(n, _Tip(volts)).reach_volts(volts)
         return abs(self._apart_volts(n, asked_c, volts, celsius)) - allowed_volts
 
     def try_out(self, channels: list[int]) -> None:
@@ -84,14 +104,16 @@ class Junctions:
         channels = channels[:_TRIED_CHANNELS]
         apart: dict[int, list[float]] = {n: [] for n in channels}
         volts = self._volts(channels)
-        for _ in range(2):
+        self._tips = {n: _Tip(volts[n]) for n in volts} | self._tips
+        for is_last in (False, True):
             celsius, asked_c = self._celsius(channels), self.ask(channels)
             if self.worked_out:
                 return
             for n in channels:
                 apart[n].append(self._apart_volts(n, asked_c[n], volts[n], celsius[n]))
             if channels := [n for n in channels if _stands_apart(apart[n])]:
-                self._require_our_set_up(channels)
+                if is_last:
+                    self._require_our_set_up(channels)
                 volts = self._volts(channels)
             for n in channels:
                 apart[n].append(self._apart_volts(n, asked_c[n], volts[n], celsius[n]))
@@ -108,8 +130,9 @@ class Junctions:
     def _require_our_set_up(self, channels: list[int]) -> None:
         """Someone's change of unit or scaling would look like a wrong junction too."""
         for question in questions(self._session.set_up.of(channels)):
-            if question.vital and (difference := self._session.read_back(question)):
-                raise self._session.changed_by_another(f": {difference}")
+            with suppress(CommandRefusedError):
+                if question.vital and (difference := self._session.read_back(question)):
+                    raise self._session.changed_by_another(f": {difference}")
 
     def _distrust(self, why: str) -> None:
         self._session.trusts_junction_query = False
