@@ -44,7 +44,7 @@ def usual_simulator(tmp_path_factory):
 def rig(usual_simulator, cleanup):
     """The usual bench, put back as it was: starting a simulator costs more than most tests."""
     usual_simulator.set(
-        "rack", **dict.fromkeys(["inputs", "baud", "memory", "battery", "power", "refuses"])
+        "rack", **dict.fromkeys(["inputs", "baud", "memory", "battery", "power", "refuses", "rjun"])
     )
     usual_simulator.patch(tomllib.loads(USUAL))
     Rig(usual_simulator, cleanup).tell("*RST", "INST:DMM ON;:MEM:STAT:REC:AUTO OFF;*CLS;*OPC?")

@@ -3,7 +3,6 @@
 import pytest
 from pytest import approx
 
-from daqd_drivers.agilent_34970a.session import Session
 from tests.drivers.agilent_34970a.rig import plan, tc
 from tests.drivers.agilent_34970a.test_buffered import Collector, started
 from tests.drivers.agilent_34970a.test_scanning import take
@@ -12,23 +11,12 @@ from tests.support.host import Host
 INPUTS = tc(101), tc(102), tc(103, "S")
 
 
-@pytest.fixture
-def misreport(monkeypatch):
-    def by(error_k):
-        def junctions_c(session, channels, honest=Session.junctions_c):
-            return {n: celsius + error_k for n, celsius in honest(session, channels).items()}
-
-        monkeypatch.setattr(Session, "junctions_c", junctions_c)
-
-    return by
-
-
 @pytest.fixture(params=["refused", "wrong"])
-def spoil(request, rig, misreport):
+def spoil(request, rig):
     rig.wire(103, sensor="S", temperature=1000.0)
     if request.param == "refused":
         return lambda: rig.set(refuses=["TEMP:RJUN?"])
-    return lambda: misreport(1.0)
+    return lambda: rig.set(rjun={"error": 1.0})
 
 
 @pytest.mark.parametrize("period_s", [10.0, 0.1])  # the second has a quick check
@@ -60,11 +48,11 @@ def test_so_it_is_where_the_firmware_compensates(rig, spoil, keys):
     assert row == approx([300, 300, 1000, 23, 23, 23], abs=0.06)
 
 
-def test_a_junction_that_goes_wrong_later_spoils_no_scan(rig, misreport):
+def test_a_junction_that_goes_wrong_later_spoils_no_scan(rig):
     scan = plan(tc(101))
     driver = rig.connect(scan)
     take(driver, scan)
-    misreport(-4.0)
+    rig.set(rjun={"error": -4.0})
     assert take(driver, scan)[1] == approx(23, abs=0.05)
 
 
