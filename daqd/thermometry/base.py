@@ -28,7 +28,7 @@ SELF_HEATING = Number("Self-heating in °C per mW.", above=0)
 
 _SLOPE_STEP_C = 1e-3
 _LARGEST_CORRECTION_C = 50.0
-_FLOATING_VOLTS = 50e-6  # a broken wire reads 0 V, give or take a meter's offset
+_FLOATING_VOLTS = 350e-6  # a broken wire reads 0 V, give or take a meter's bias current in 10 MΩ
 _MOST_LOADABLE_OHMS = 1000.0  # 10 MΩ takes 0.01 % off such a source
 
 

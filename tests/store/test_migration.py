@@ -96,8 +96,8 @@ def test_a_daemon_carries_on_from_it_through_edits_made_with_the_upgrade(
     assert kiln.closed() == set()
     assert any("302" in event["message"] for event in kiln.site.events("fault"))
     wait_for(lambda: len(heard.messages("scan/yard")) > 35, "the unpublished rows")
-    assert [row["seq"] for row in heard.messages_on("scan/yard")][:36] == list(range(1, 37))
+    assert [row["seq"] for row in heard.messages("scan/yard")][:36] == list(range(1, 37))
     kiln.stop()
     assert contents(kiln.site.store)[0] == 2
-    released = daqd("export", "--store", old, "--scan", "fast").out
-    assert daqd("export", "--store", kiln.site.store, "--scan", "fast").out == released
+    daqd("backup", "--store", kiln.site.store, "after.db")
+    assert_exports_as_released(daqd, "after.db")
