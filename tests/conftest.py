@@ -5,6 +5,7 @@ import signal
 import sys
 
 import pytest
+import structlog
 from hypothesis import settings
 
 from daqd.cli import main
@@ -18,6 +19,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("daqd", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("daqd")
+# For daemons in this process. By default a traceback is drawn with every local, which takes seconds.
+structlog.configure([structlog.processors.format_exc_info, structlog.processors.KeyValueRenderer()])
 
 
 def _no_skip_in_ci(report):

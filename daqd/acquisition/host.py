@@ -7,6 +7,7 @@ import structlog
 
 from daqd.acquisition.context import Context
 from daqd.config.model import InstrumentConfig
+from daqd.processing.junction import thermocouple_volts
 from daqd.state.keys import DRIVER_MEMORY
 from daqd_drivers.errors import Cancelled
 from daqd_drivers.interface import LASTING
@@ -18,6 +19,8 @@ log = structlog.get_logger()
 
 
 class WorkerHost:
+    thermocouple_volts = staticmethod(thermocouple_volts)
+
     def __init__(
         self, instrument: InstrumentConfig, memory: dict[str, float], context: Context
     ) -> None:

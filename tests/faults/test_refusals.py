@@ -143,3 +143,12 @@ def test_even_the_queries_that_find_a_refusal_may_be_refused(sim, header):
     with closing(driver(sim.resources["rack"])) as made, pytest.raises(CommandRefusedError) as got:
         run(made, plan(volts(106)))
     assert f"`{header}`" in str(got.value)
+
+
+def test_the_daemon_logs_right_values_without_the_junction_query(sim, site, cleanup):
+    sim.set("rack", refuses=["TEMP:RJUN?"])
+    run_daemon(sim, site, cleanup)
+    (row,) = site.wait_scans("oven")
+    assert (row["values"]["tip"], row["quality"]["tip"]) == (pytest.approx(300, abs=0.05), "good")
+    (event,) = site.events("instrument")
+    assert "worked out" in event["message"] and site.events("disconnect") == []

@@ -156,7 +156,8 @@ def test_the_plug_ons_last_seen_decide_the_specification():
     assert noise["E1509A"] < noise["E1501A"] / 2
     ohms_per_k = abs(sensor("hp5k").sensitivity(23.0))
     ratio = BLOCK_VOLTS_PER_K / HOT_VOLTS_PER_K
-    assert terms["block: gain"].sensitivity == pytest.approx(-ratio / ohms_per_k, rel=2e-3)
+    (gain,) = (term for name, term in terms.items() if name.startswith("block: gain"))
+    assert gain.sensitivity == pytest.approx(-ratio / ohms_per_k, rel=2e-3)
 
 
 @pytest.mark.parametrize(

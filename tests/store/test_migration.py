@@ -50,9 +50,11 @@ def contents(path):
         return connection.execute("PRAGMA user_version").fetchone()[0], rows
 
 
-def assert_exports_as_released(daqd, path):
+def assert_exports_as_released(daqd, path, *more):
     for scan, (rows, digest) in EXPORTS.items():
-        lines = daqd("export", "--store", path, "--scan", scan, "--quality").out.splitlines(True)
+        lines = daqd("export", "--store", path, "--scan", scan, "--quality", *more).out.splitlines(
+            True
+        )
         assert hashlib.sha256("".join(lines[: rows + 1]).encode()).hexdigest().startswith(digest)
 
 
@@ -100,4 +102,4 @@ def test_a_daemon_carries_on_from_it_through_edits_made_with_the_upgrade(
     kiln.stop()
     assert contents(kiln.site.store)[0] == 2
     daqd("backup", "--store", kiln.site.store, "after.db")
-    assert_exports_as_released(daqd, "after.db")
+    assert_exports_as_released(daqd, "after.db", "--to", "2026-12-24T18:12:11Z")

@@ -116,14 +116,14 @@ def test_a_corrected_limit_ends_the_wait_and_a_small_change_has_none(path):
         rig.wait_told("would delete about")
         reconfigure(rig, keep=400.0 * DAY_S)
         assert "pruning" not in rig.healths
-        assert not rig.store.pruner.accept()
+        assert not rig.store.pruner.accept(rig.settings)
         reconfigure(rig, keep=8.5 * DAY_S)
         wait_for(lambda: first_row(path) == 501)
 
 
 def test_an_acknowledgement_does_not_cover_a_later_slip(path):
     with running(path, ten_days(path), keep=5.5 * DAY_S) as rig:
-        assert rig.store.pruner.accept()
+        assert rig.store.pruner.accept(rig.settings)
         wait_for(lambda: first_row(path) == 2001)
         reconfigure(rig, keep=5.0)
         chores_done(rig)

@@ -76,7 +76,7 @@ def test_a_renamed_sensor_keeps_its_finding_and_another_one_drops_it_with_an_eve
     assert furnace.run(1) == ["suspect"]
     furnace.reload(config_of(TOP.replace("K", "N")))
     assert furnace.run(1) == ["good"]
-    assert "this finding is dropped: its loop fell" in furnace.said("diagnostic")[0]["message"]
+    assert "has that one again: its loop fell" in furnace.said("diagnostic")[0]["message"]
 
 
 def test_an_outvoted_sensor_stays_so_across_a_rename_a_restart_and_a_break():

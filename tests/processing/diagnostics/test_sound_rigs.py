@@ -62,17 +62,21 @@ def test_no_reading_of_a_sound_probe_is_suspect(simulator, cleanup, seed):
     furnace = Furnace("\n".join(lines), 'loop_check = "always"', instrument=instrument)
     plan = furnace.oven.plan
     driver = cleanup.enter_context(closing(furnace.config.instruments["rack"].new_driver(Host())))
-    furnace.measure = lambda numbers: driver.loop_ohms(
-        [i for i in plan.inputs if i.number in numbers]
-    )
     driver.connect()
+    earliest_s = time.monotonic()
     sim.set("rack", inputs=inputs)
+    latest_s = time.monotonic()
+    corners_s = [at_s for at_s, _ in inputs["103"]["temperature"]["points"][1:]]
     driver.configure([plan])
-    end_s, scans = time.monotonic() + LASTING_S, 0
-    while time.monotonic() < end_s or scans < 10:
-        qualities = furnace.process(driver.scan(plan, True))
-        assert set(qualities.values()) == {"good"}, furnace.events
-        scans += 1
+    scans = 0
+    while (began_s := time.monotonic()) < latest_s + LASTING_S or scans < 10:
+        raw, furnace.ohms = driver.scan(plan, True), driver.loop_ohms(plan.inputs)
+        # A plunge between a reading and its own checks does cost that one scan: see diagnostics.md.
+        if not any(
+            began_s - latest_s <= at_s <= time.monotonic() - earliest_s for at_s in corners_s
+        ):
+            assert set(furnace.process(raw).values()) == {"good"}, furnace.events
+            scans += 1
     assert furnace.events == []
 
 
@@ -89,7 +93,7 @@ every = "0.5 s"
 channels = {{ quick = {{ input = 101, sensor = "volts" }} }}
 [scans.slow]
 instrument = "rack"
-every = "12 s"
+every = "14 s"
 channels = {{ slow = {{ input = 102, sensor = "volts", nplc = 200 }} }}
 [alarms.hot]
 channel = "quick"
