@@ -19,7 +19,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("daqd", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("daqd")
-# For daemons in this process. By default a traceback is drawn with every local, which takes seconds.
+# For daemons in this process: the default draws a traceback with every local, which is slow.
 structlog.configure([structlog.processors.format_exc_info, structlog.processors.KeyValueRenderer()])
 
 

@@ -254,15 +254,25 @@ class _Builder:
         return {name: own for name in names if len(own := self._names.get(name, ())) > 1}
 
     def _aggregate(self, name: str, arguments: Sequence[ast.expr], place: _Place) -> Evaluate:
-        parts = []
+        parts: list[Evaluate] = []
+        optional: list[Sequence[str]] = []  # by part: the inputs without which it is left out
         for argument in arguments:
             _require_one_length(ranges := self._ranges_in(argument))
             members = range(max(map(len, ranges.values()))) if ranges else (None,)
+            # One with an aggregate of its own has left out all that it may.
+            nested = list(names_in(argument)) != list(names_in(argument, in_aggregates=False))
             for member in members:
+                known = len(place.uses.optional)
                 parts.append(self._build(argument, _Place(place.uses, place.depth, True, member)))
+                optional.append(() if nested else place.uses.optional[known:])
         if len(parts) < 1 + (name == "stdev"):
             raise ValueError(f"{name}() takes some values, or a range")
-        return _apply(functions.aggregate(name, self._leaves_out), *parts)
+        optional = optional if self._leaves_out else []
+        return lambda values: functions.aggregate(
+            name,
+            [part(values) for part in parts],
+            [np.isnan(sum(values[symbol] for symbol in symbols)) for symbols in optional],
+        )
 
     def _call(self, name: str, arguments: Sequence[ast.expr], place: _Place) -> Evaluate:
         match name, arguments:

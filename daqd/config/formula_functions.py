@@ -1,7 +1,7 @@
 """All that a formula can do, as numpy functions. A NaN never turns into a number."""
 
 import ast
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -76,12 +76,10 @@ WITH_MEMORY = ("rate", "average", "integral")
 NAMES = (*OF_ONE, *AGGREGATES, *WITH_MEMORY)
 
 
-def aggregate(name: str, leaves_out: bool) -> Function:
-    """With `leaves_out`, a part that has no value is passed over. Else it spoils the result."""
-
-    def function(*parts: Any) -> Any:
-        stack = np.array(np.broadcast_arrays(*parts))
-        result = AGGREGATES[name](stack)
-        return result if leaves_out else np.where(np.isnan(stack).any(axis=0), np.nan, result)
-
-    return function
+def aggregate(name: str, parts: Sequence[Any], left_out: Sequence[Any]) -> Any:
+    """A part with no value spoils the result, except where it is `left_out`."""
+    stack = np.array(np.broadcast_arrays(*parts))
+    absent = np.isnan(stack)
+    for at, where in enumerate(left_out):
+        absent[at] &= ~where
+    return np.where(absent.any(axis=0), np.nan, AGGREGATES[name](stack))

@@ -11,7 +11,7 @@ from daqd.config.model import Channel, Config, Scan
 from daqd.core.digits import as_stored
 from daqd.core.errors import UsageError
 from daqd.core.quantities import measurand_of
-from daqd.core.records import Block, Layout, Numbers, Quality
+from daqd.core.records import Block, Layout, Numbers, Quality, integral_total
 from daqd.export.holdings import stored_channels, stored_document, with_needs
 from daqd.export.readings import Series, View
 from daqd.processing.convert import DOUBTED
@@ -48,7 +48,7 @@ class Reprocessing:
     def warm_up(self, block: Block) -> None:
         if block.layout not in self._jobs:
             self._jobs[block.layout] = self._new_job(block.layout)
-        self._jobs[block.layout].replay.warm_up(block)
+        self._jobs[block.layout].replay.warm_up(block, make_up_totals=True)
 
 
 class _Job:
@@ -69,7 +69,8 @@ class _Job:
         self._columns = {c.input: c for c in layout.columns if measurand_of(c.quantity)}
         stored = stored_channels(layout)
         self._logged = {channel.input: channel for channel in stored if channel.input is not None}
-        self._dropped = [c.name for c in stored if c.name not in scan.layout.channels]
+        known = {name for c in scan.channels for name in (c.name, *c.former_names)}
+        self._dropped = [c.name for c in stored if c.name not in known]
         for_all = _wrong_source(config, scan, layout)
         self.refused: dict[str, str] = {}
         graph = {name: [n for n in c.needs if n in by_name] for name, c in by_name.items()}
@@ -77,7 +78,9 @@ class _Job:
             if reason := for_all or self._objection(by_name[name]):
                 self.refused[name] = reason
         self._served = [c for name, c in by_name.items() if name not in self.refused]
-        self.replay = Replay(self._served, layout, recollections)
+        self.replay = Replay(
+            self._served, layout, recollections, _stored_totals(self._served, stored)
+        )
 
     def _objection(self, channel: Channel) -> str | None:
         for need in channel.needs:
@@ -171,6 +174,19 @@ class _Job:
                     f"{channel.name} rests on EMF rebuilt from the instrument's own temperature "
                     "and the last known block temperature"
                 )
+
+
+def _stored_totals(channels: Sequence[Channel], stored: Sequence[Channel]) -> dict[str, str]:
+    """For each integral, the stored one of its name or a former one that was the same call."""
+    formulas = {channel.name: channel.formula for channel in stored if channel.formula}
+    return {
+        integral_total(channel.name, recall.symbol): integral_total(name, then.symbol)
+        for channel in channels
+        for recall in (channel.formula.recalls if channel.formula else ())
+        for name in (*channel.former_names, channel.name)
+        for then in (formulas[name].recalls if name in formulas else ())
+        if (then.symbol, then.shape) == (recall.symbol, recall.shape)
+    }
 
 
 def _wrong_source(config: Config, scan: Scan, layout: Layout) -> str | None:

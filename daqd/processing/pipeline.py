@@ -12,7 +12,7 @@ from daqd.processing.diagnostics import diagnostics_for
 from daqd.processing.diagnostics.base import Evidence, LoopMeter, ScanContext, Sinks
 from daqd.processing.diagnostics.intermittent import IntermittentWatch
 from daqd.processing.history.derivation import Derivation, Recollections, look_back_s
-from daqd.processing.history.replay import Replay
+from daqd.processing.history.recall import WindowFiller
 from daqd.processing.history.totals import Totals
 from daqd.processing.lending import Lending
 from daqd.processing.sheet import Codes
@@ -32,13 +32,13 @@ class Pipeline:
         self._diagnostics = diagnostics_for(context)
         self._intermittent = IntermittentWatch(context)
         self._lending = Lending(spec, sinks.state)
-        self._recollections = Recollections()
-        self._derive = Derivation(self._convert, self._recollections)
+        recollections = Recollections()
+        self._derive = Derivation(self._convert, recollections)
         self.totals = Totals(context, self._derive)
         self.look_back_s = 0.0  # how much of the past its windows want
         if self._derive.has_windows:
             self.look_back_s = look_back_s(spec.scan.channels, spec.scan.period_s)
-        self._replays: dict[Layout, Replay] = {}
+        self._fill = WindowFiller(spec, recollections)
 
     def restore(self, predecessor: "Pipeline | None" = None) -> None:
         """`predecessor` has served the same inputs, on a connection that goes on."""
@@ -46,22 +46,13 @@ class Pipeline:
             check.restore()
         self._intermittent.restore()
         self.totals.restore()
-        self._replays.clear()
         if predecessor:
             self._changes.vouched_us = predecessor._changes.vouched_us
 
     def recall(self, blocks: Iterable[Block]) -> None:
         """Before `restore`: fills the windows from earlier rows, as this config converts them."""
-        scan = self.spec.scan
         for block in blocks if self.look_back_s else ():
-            layout = block.layout
-            lent = layout.borrowed or layout.quoted  # as the config of the time converted them
-            if layout.imported or (lent and layout.config != scan.layout.config):
-                continue
-            if layout not in self._replays:
-                recollections = Recollections(self._recollections.windows)
-                self._replays[layout] = Replay(scan.channels, layout, recollections)
-            self._replays[layout].warm_up(block)
+            self._fill(block)
 
     def prepare(self, meter: LoopMeter) -> None:
         for check in self._diagnostics:

@@ -13,6 +13,7 @@ class Lender:
     """Another scan, whose channel a thermocouple or a formula here rests on."""
 
     scan: str
+    line: str  # the name that the file has for it, or for its range
     too_old_s: float
     origin: str
     unit: str
@@ -63,4 +64,4 @@ def _unlabelled(channel: Channel) -> Channel:
 
 def _lender(config: Config, channel: Channel) -> Lender:
     too_old_s, origin = config.scans[channel.scan].too_old_s, config.origins[channel.name]
-    return Lender(channel.scan, too_old_s, origin, channel.unit, channel.exact)
+    return Lender(channel.scan, channel.group, too_old_s, origin, channel.unit, channel.exact)

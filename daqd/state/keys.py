@@ -100,13 +100,15 @@ class CountRecord:
 
 COUNT = Family("count", CountRecord)
 
-# About an integral, by the origin of its call: what it integrates, whatever the names.
+# About an integral, by its entry in `Layout.totals`. Its origin finds it under another name.
 
 
 @dataclass(frozen=True)
 class IntegralRecord:
     channel: str
     text: str
+    origin: str
+    units: list[str]  # of the channels that it takes
     total: float
     last_us: int  # of the last good reading
     last_value: float

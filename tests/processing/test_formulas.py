@@ -154,3 +154,9 @@ def test_a_driver_is_never_handed_a_quantity_that_it_did_not_declare(tmp_path, m
     with pytest.raises(ConfigError, match="does not measure DC current"):
         Logger(tmp_path, scan(VOLTS + 'x = { input = 121, sensor = "amps" }'))
     assert {each.function for plan in handed for each in plan.inputs} == {"volts"}
+
+
+@pytest.mark.parametrize("text", ["mean(sqrt(v))", "max(mean(v101, v102), 0) + mean(v103, v104)"])
+def test_valid_hides_neither_a_part_with_no_result_nor_a_whole_aggregate(tmp_path, text):
+    logger = Logger(tmp_path, scan(f'{VOLTS}x = {{ formula = "{text}", valid = 2 }}'))
+    assert logger.log([0], [NAN, NAN, -1, 4]).quality("x") == ["out_of_range"]

@@ -125,3 +125,12 @@ def test_buffered_rows_from_within_a_pause_are_dropped_however_late_they_come(ki
     kiln.site.wait_scans("yard", 2)
     assert min(row["values"]["far"] for row in kiln.site.scans("yard")) > 299
     assert sum(gap["count"] for gap in kiln.site.events("gap", "yard")) > 4
+
+
+def test_a_heater_is_off_while_the_window_behind_it_fills_again(kiln):
+    kiln.channels("yard")["smooth"] = {"formula": 'average(far, "3 s")'}
+    kiln.document["alarms"] = {"heat": heater("smooth", 301)}
+    kiln.start().wait_closed(301)
+    kiln.sim.set("annex", reply_delay=0.4)
+    kiln.wait_closed()
+    assert kiln.site.status()["channels"]["smooth"]["quality"] == "missing"

@@ -68,6 +68,13 @@ class RunningAlarm:
     def known(self) -> bool:
         return self.raised or all(watch.decided for watch in self.watches.values())
 
+    @property
+    def holds_output(self) -> bool:
+        """On its safe side. So does a wait, which at a start closes nothing, such as a horn."""
+        waiting = any(watch.waiting for watch in self.watches.values())
+        opens = bool(self.table.relay and self.table.relay.invert)
+        return self.raised or (waiting and (self.known or opens))
+
     def restore(self, status: AlarmStatus, record: AlarmRecord) -> None:
         """The record has this config's names for its channels."""
         self.status = status

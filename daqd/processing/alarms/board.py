@@ -75,10 +75,10 @@ class AlarmBoard:
                 own.heard_s = self._steady_s()
             for alarm in own.prefilter.concerned(block) if own.alarms else ():
                 watch = alarm.watches[block.layout.scan]
-                was_known = alarm.known
+                before = alarm.known, alarm.holds_output
                 passing = watch.look(block, current)
                 changed = self._settle(alarm, passing)
-                if alarm.table.relay and alarm.known != was_known:
+                if alarm.table.relay and (alarm.known, alarm.holds_output) != before:
                     self.output_changes.tell()
                 # After a change, or a cause that has passed, the next block may move it on.
                 passed = any(cause.channel not in watch.failures for cause in passing)
@@ -109,9 +109,9 @@ class AlarmBoard:
         """Whether each output must be on its safe side. One that is not known yet is left out."""
         with self._lock:
             return {
-                output: raised
+                output: held
                 for output, alarms in self._relays.get(instrument_id, {}).items()
-                if (raised := any(a.raised for a in alarms)) or all(a.known for a in alarms)
+                if (held := any(a.holds_output for a in alarms)) or all(a.known for a in alarms)
             }
 
     def _settle(self, alarm: RunningAlarm, passing: Sequence[Cause] = ()) -> bool:

@@ -45,6 +45,7 @@ class Watch:
         self.failures: dict[str, Cause] = {}
         self.judged = False  # it has seen a block
         self.decided = False  # it has seen one with no delay running
+        self.waiting = False  # a channel is missing by design, so nothing is known of it
 
     @property
     def causes(self) -> list[Cause]:
@@ -70,6 +71,7 @@ class Watch:
             self._detector = old._detector
             self.judged = old.judged
             self.decided = old.decided
+            self.waiting = old.waiting
 
     @property
     def _signature(self) -> object:
@@ -106,8 +108,8 @@ class Watch:
         good = quality.max(axis=0) == Quality.GOOD  # a suspect reading clears nothing
         was_active = self._trigger.active
         began = self._trigger(verdict, may_clear=good) & ~was_active
-        waiting = (quality[-1] == WAITING).any()  # nothing is known of the condition yet
-        self.decided = self.decided or not (self._trigger.delaying or waiting)
+        self.waiting = bool((quality[-1] == WAITING).any())
+        self.decided = self.decided or not (self._trigger.delaying or self.waiting)
         failed = self._failed(quality)
 
         passing = []

@@ -63,10 +63,10 @@ class Counter:
                 step, doubt = step + self._modulus, "the counter wrapped, perhaps more than once"
         elif count < last.count and not flags & Flag.WRAPPED and step > longest_wrap:
             step, doubt = count, f"the counter fell from {last.count} to {count}, as by a reset"
+        hertz = step / elapsed_s if elapsed_s and not doubt else last.hertz
         if doubt is None and expected * _RATE_MARGIN >= step + self._modulus:
             doubt = "at its last rate, the counter may have wrapped unseen"
         if doubt:
             message = f"{self._channel} may have lost counts since {iso(last.time_us)}: {doubt}"
             self._losses.add(self._channel, last.time_us, time_us, message)
-        hertz = step / elapsed_s if elapsed_s and not doubt else last.hertz
         return CountRecord(last.total + step, count, time_us, hertz)

@@ -33,6 +33,7 @@ class Recollections:
 
     windows: dict[object, Window] = field(default_factory=dict)
     integrals: dict[tuple[str, ...], Integral] = field(default_factory=dict)  # by their totals
+    following: set[str] = field(default_factory=set)  # totals that go on from a stored one
 
 
 class Integration(NamedTuple):

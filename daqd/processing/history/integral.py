@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from daqd.core.records import Quality
 from daqd.processing.history.window import Times
@@ -34,9 +33,8 @@ class Integral:
         self.last_value = np.zeros(members)
         self.holes: list[Hole] = []  # that ended in the latest rows
 
-    @property
-    def unstarted(self) -> NDArray[np.bool_]:
-        return np.asarray(self.last_us == _NEVER_US)
+    def begin_at(self, member: int, total: float) -> None:
+        self.total[member], self.last_us[member] = total, _NEVER_US
 
     def __call__(self, times_us: Times, new: Sheet, per_s: float, period_s: float) -> Floats:
         """The total after each row."""

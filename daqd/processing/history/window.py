@@ -12,13 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from daqd.core.records import WAITING, Quality
-from daqd.processing.sheet import Floats, Sheet, settled
+from daqd.processing.sheet import SUSPECT, Floats, Sheet, settled
 
 Times = NDArray[np.int64]
 
 FILLED_SHARE = 0.9
 SPANS_NEEDED = 2  # of earlier rows, for the very same digits
 _MARKS = 4096  # in a span. With more rows than this, a window's far end moves in steps
+_ROUNDING = 64 * np.finfo(np.float64).eps  # so that what stands still has a rate of 0
+_NEVER_US = 2**62
 
 
 class _Span:
@@ -67,6 +69,8 @@ class Window:
         self._earlier: _Span | None = None
         self._span: _Span | None = None
         self._last_us = 0
+        self._longest_wait_us = self._length_us + round(2 * period_s * 1e6)
+        self._waiting_since_us: Times | None = None  # by channel; None while none waits
 
     def __call__(self, times_us: Times, new: Sheet) -> Sheet:
         spans = times_us // self._length_us
@@ -81,15 +85,29 @@ class Window:
         count, y = sums[:, 0], sums[:, 1]
         if self._is_rate:
             t, tt, ty = sums[:, 2], sums[:, 3], sums[:, 4]
-            result = (ty - t * y / count) / (tt - t * t / count)
+            covariance = ty - t * y / count
+            covariance[np.abs(covariance) < _ROUNDING * np.abs(y)] = 0.0
+            result = covariance / (tt - t * t / count)
         else:
             result = y / count
-        quality = new.quality
-        if (unfilled := count < self._fewest).any():
-            # Behind a suspect reading it would never fill, and that must not pass for a wait.
-            quality = np.where(unfilled & good, np.uint8(WAITING), quality)
-            quality[unfilled & (new.quality == Quality.SUSPECT)] = Quality.MISSING
+        if not (unfilled := count < self._fewest).any():
+            self._waiting_since_us = None
+            return settled(result, new.quality)
+        # Behind suspect readings or many missed slots it never fills. That is a fault, not a wait.
+        quality = np.where(
+            unfilled & (new.quality <= SUSPECT), np.uint8(Quality.MISSING), new.quality
+        )
+        quality[self._may_wait(times_us, unfilled & good)] = WAITING
         return settled(result, quality)
+
+    def _may_wait(self, times_us: Times, waits: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        before_us = self._waiting_since_us
+        before_us = np.full(waits.shape[1], _NEVER_US) if before_us is None else before_us
+        last_end = np.maximum.accumulate(np.where(waits, -1, np.arange(len(waits))[:, None]))
+        since_us = np.append(times_us, _NEVER_US)[last_end + 1]
+        since_us = np.where(last_end < 0, np.minimum(before_us, since_us), since_us)
+        self._waiting_since_us = since_us[-1]
+        return np.asarray(waits & (times_us[:, None] - since_us <= self._longest_wait_us))
 
     def _sums(self, times_us: Times, values: Floats, good: NDArray[np.bool_]) -> Floats:
         """Rows × sums × channels, for rows of one span. Time is in windows since it began."""
@@ -101,6 +119,8 @@ class Window:
             terms += [weight * t, weight * t * t, y * t]
         if times_us[0] <= self._last_us:  # the clock was set back
             self._span = None
+        if not 0 < times_us[0] - self._last_us <= self._length_us:  # nothing of it is left
+            self._waiting_since_us = None
         if self._span is None or self._span.number != number:
             follows = self._span is not None and self._span.number == number - 1
             self._earlier = self._span if follows else None

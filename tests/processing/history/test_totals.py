@@ -113,3 +113,37 @@ def test_a_flood_of_holes_is_told_in_few_events_that_add_up(tmp_path):
     events = logger.said("integral")
     assert len(events) < 40
     assert sum(event["seconds"] for event in events) == 1200
+
+
+def test_an_integral_is_known_by_its_former_name_and_a_twin_begins_at_zero(tmp_path, daqd):
+    logger = Logger(tmp_path, scan(POWER))
+    logger.log(range(20), np.full(20, 3600))
+    twin = """\ntwin = { formula = 'integral(p, "1 h")' }"""
+    renamed = POWER.replace("e =", "work =").replace('"Wh"', '"Wh", was = "e"')
+    logger.restart(scan(renamed.replace("101", "102")))
+    logger.restart(scan(renamed + twin))
+    rows = logger.log([20, 21], [3600, 3600])
+    assert [*rows["work"], *rows["twin"]] == pytest.approx([20, 21, 0, 1])
+    stored = daqd("export").out.splitlines()[-2:]
+    for since in ([], ["--from", "2027-01-15T08:00:15Z"]):
+        assert daqd("export", "--reprocess", *since).out.splitlines()[-2:] == stored
+
+
+@pytest.mark.parametrize("change", [('"volts"', '"volts", unit = "kW"'), ("1 h", "1 min")])
+def test_it_never_mixes_units_and_reprocessing_begins_again_where_it_did(tmp_path, daqd, change):
+    logger = Logger(tmp_path, scan(POWER))
+    logger.log([0, 1], [3600, 3600])
+    logger.restart(scan(POWER.replace(*change)))
+    assert logger.log([2, 3], [3600, 3600])["e"][0] == 0
+    assert "begins again" in logger.said("integral")[0]["message"]
+    stored, again = (read_e(daqd, *more)[-2:] for more in ([], ["--reprocess"]))
+    assert again == stored
+
+
+def read_e(daqd, *more):
+    return daqd("export", "--channels", "e", *more).out.splitlines()
+
+
+def test_one_burst_does_not_put_every_later_count_in_doubt(counter):
+    counter.log(range(10), [0, *[60_000_000] * 9], at_once=1)
+    assert len(counter.said("count")) == 1

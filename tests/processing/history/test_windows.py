@@ -109,3 +109,31 @@ def test_reprocessing_gives_the_stored_values_from_any_start(tmp_path, daqd):
         stored = daqd("export", "--quality", *since).out
         assert stored.count("good,good,good,good,good") > 20
         assert daqd("export", "--quality", "--reprocess", *since).out == stored
+
+
+def test_a_window_that_cannot_fill_is_a_fault_after_one_length(tmp_path):
+    logger = Logger(tmp_path, scan(BOTH))
+    times_s = [at for at in range(40) if at % 4]
+    logger.log(times_s, np.ones(30), at_once=2)
+    assert logger.state.snapshot().latest["oven"].waiting == frozenset()
+    assert [event["at"][17:19] for event in logger.said("quality")] == ["25", "25"]
+
+
+def test_what_stands_still_has_a_rate_of_exactly_zero(tmp_path):
+    rows = Logger(tmp_path, scan(BOTH)).log(wandering(100, seed=5)[0], np.full(100, 12_345_678))
+    assert not rows["slope"][20:].any()
+
+
+@pytest.mark.parametrize(("gain", "quality"), [("1.0", "good"), ("2.0", "missing")])
+def test_a_reload_empties_only_windows_whose_other_scans_channel_has_changed(
+    tmp_path, gain, quality
+):
+    own = scan(BOTH + """\nboth = { formula = 'average(x + far, "20 s")' }""")
+    yard = scan('far = { input = 201, sensor = "volts", gain = 1.0 }', "1 min", "yard")
+    logger = Logger(tmp_path, own + yard)
+    logger.log([0], [1.0], scan="yard")
+    logger.log(range(30), np.ones(30))
+    logger.restart(own + yard.replace("1.0", f'{gain}, description = "far"'))
+    logger.log([30], [1.0], scan="yard")
+    rows = logger.log([30], [1.0])
+    assert (rows.quality("mean"), rows.quality("both")) == (["good"], [quality])
