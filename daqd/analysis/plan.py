@@ -7,13 +7,10 @@ from pathlib import Path
 
 from daqd.config.model import Channel, Config, InstrumentConfig, Scan
 from daqd.config.scan_checks import check_scans
-from daqd.config.secrets import mqtt_login
 from daqd.config.validation import Checker
 from daqd.config.values import format_size
 from daqd.config.wear import format_years, meter_life_years, module_life_years
-from daqd.core.errors import UsageError
 from daqd.core.quantities import AMPS, DIGITAL
-from daqd.core.system import exists
 from daqd.processing.diagnostics.loops import LATE_SHARE, LOOP_TIME_MARGIN
 from daqd.state.succession import place_of
 from daqd.store.space import nominal_bytes_per_s
@@ -221,12 +218,7 @@ def _warnings(config: Config) -> Iterator[str]:
         yield from (f"sensor {name}: {warning}" for warning in (sensor.warnings if sensor else ()))
     yield from _unseen_breaks(config)
     yield from _cautions(config)
-    try:
-        mqtt_login(config.mqtt)
-    except UsageError as error:  # the service may be allowed to read what this user is not
-        yield str(error)
-    for file in (config.mqtt.ca_file, config.mqtt.cert_file, config.mqtt.key_file):
-        if file and not exists(file):
-            yield f"{file} does not exist"
+    if config.web and not config.mqtt.url and config.web.listen == config.mqtt.listen:
+        yield f"the page and the embedded broker cannot both listen on {config.web.listen}"
     if not config.mqtt.url and any(scan.layout.fast for scan in config.scans.values()):
         yield "the embedded broker cuts off a subscriber that a fast scan outruns: use Mosquitto"

@@ -1,6 +1,7 @@
 """From a file to a checked `Config`, or to a list of everything that is wrong with it."""
 
 import hashlib
+import itertools
 import re
 import socket
 from collections.abc import Mapping
@@ -15,7 +16,9 @@ from daqd.config.channels import ChannelReader
 from daqd.config.diagnostics import read_agreements
 from daqd.config.document import without_secrets
 from daqd.config.file import find_config, read_toml
+from daqd.config.headings import heading_problems
 from daqd.config.instruments import plan_scans, read_instrument
+from daqd.config.limits import MOST_PROBLEMS
 from daqd.config.locate import read_store_table
 from daqd.config.model import Config, InstrumentConfig, Scan
 from daqd.config.problems import ConfigError
@@ -32,6 +35,8 @@ def load_config(given: Path | None, simulated: bool = False) -> Config:
 
 def build_config(data: Mapping[str, Any], path: Path, simulated: bool = False) -> Config:
     """`data` may be a stored document. Relative paths in it are relative to `path`."""
+    if misplaced := list(itertools.islice(heading_problems(data), MOST_PROBLEMS)):
+        raise ConfigError(path, misplaced)
     checker = Checker(path)
     top = checker.table(SiteTable, data, "") or SiteTable.model_validate({})
     store = read_store_table(checker, top.store, simulated)
