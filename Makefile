@@ -8,9 +8,10 @@ INSTALL := $(if $(UV),$(UV) pip install --quiet --compile-bytecode --python $(BI
 demo: .venv/run.stamp
 	@$(BIN)/daqd demo $(ARGS)
 
-# Most tests wait on other processes, so more workers than cores pay off.
+# Most tests wait on other processes, so more workers than cores pay off. They start hundreds of
+# Pythons, each of which would compile daqd again if no bytecode might be kept.
 test: .venv/dev.stamp
-	$(BIN)/pytest -q -n 6 --dist worksteal $(ARGS)
+	env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest -q -n 6 --dist worksteal $(ARGS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
