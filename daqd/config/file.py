@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from daqd.config.limits import DEEPEST_NESTING, MOST_BYTES, MOST_COMMAS, MOST_TABLES
+from daqd.config.limits import DEEPEST_NESTING, MOST_BYTES, MOST_TABLES, MOST_VALUES
 from daqd.core.errors import UsageError
 from daqd.core.system import exists
 from daqd.core.text import decode
@@ -98,7 +98,8 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
     too_deep = UsageError(f"{path}: its tables or lists are nested over {DEEPEST_NESTING} deep")
     if _ENDLESS_KEY.search(text):
         raise too_deep
-    if text.count(",") > MOST_COMMAS or _TABLE_START.subn("", text)[1] > MOST_TABLES:
+    values = max(text.count(","), text.count("="))
+    if values > MOST_VALUES or _TABLE_START.subn("", text)[1] > MOST_TABLES:
         raise UsageError(f"{path}: has too many tables or values to be a config")
     try:
         tables = tomllib.loads(text)

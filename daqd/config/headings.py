@@ -1,9 +1,11 @@
 """Mistakes in the file's headings. One misplaces whole tables, so nothing else is judged by it."""
 
 import difflib
+import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from daqd.config.limits import MOST_PROBLEMS
 from daqd.config.problems import Problem
 
 # The tables that others refer to by name, each with a key that every one of them has.
@@ -11,7 +13,7 @@ _NAMED = {"instruments": "driver", "scans": "instrument", "sensors": "kind"}
 
 
 def heading_problems(data: Mapping[str, Any]) -> Iterator[Problem]:
-    for key in data.keys() - _NAMED.keys():
+    for key in itertools.islice((key for key in data if key not in _NAMED), MOST_PROBLEMS):
         for meant in difflib.get_close_matches(key.lower(), _NAMED.keys() & data.keys(), 1, 0.8):
             yield Problem(key, f'unknown key; did you mean "{meant}"?')
     for section, usual_key in _NAMED.items():

@@ -1,6 +1,7 @@
 """Checking one table against its model, with pydantic's errors reworded for the user."""
 
 import difflib
+import itertools
 import os
 import typing
 from collections.abc import Iterable, Iterator, Mapping
@@ -59,6 +60,8 @@ class Checker:
     ) -> ModelT | None:
         """The table as far as it is sound, so that later checks can go on; else None."""
         context = {"base_dir": self.base_dir}
+        if isinstance(data, dict):  # pydantic would describe every unknown key, however many
+            data = dict(itertools.islice(data.items(), len(model.model_fields) + MOST_PROBLEMS + 1))
         try:
             return model.model_validate(data, context=context)
         except ValidationError as error:

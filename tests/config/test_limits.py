@@ -15,6 +15,8 @@ TEN_RANGES = ", ".join(f"{n}000:{n}999" for n in range(1, 11))
         ("a = " + "[" * 2000 + "]" * 2000, "nested over 32 deep"),
         ("a = " + "[" * 40 + "]" * 40, "nested over 32 deep"),
         ("a" + ".a" * 100_000 + " = 1", "nested over 32 deep"),
+        ("a = [" + "1," * 200_000 + "]", "too many tables or values"),
+        ("".join(f"[t{n}]\n" for n in range(60_000)), "too many tables or values"),
         ("# " + "x" * 2_000_000, "is over 2 MB"),
         (f'store.max_size = "{"9" * 400} GB"', "too large"),
         (RACK + scan_text(TOP, keys=f"reference = {'9' * 400}"), "too large"),
