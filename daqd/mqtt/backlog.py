@@ -182,6 +182,12 @@ class Backlog:
             await self._session.guard(topic)
         return [self._session.send(topic, payload) for topic, payload in addressed]
 
+    def _must_wait(self, message: Message, refusal: Refusal) -> bool:
+        """No scan is given up on a guess. An event is in the end, as alarms queue behind it."""
+        if not refusal.guessed or message.rows > 1:
+            return not refusal.too_large
+        return not (message.event and self._session.sizes.guess_has_held)
+
     async def _confirm(
         self, name: str, messages: list[Message], sent: list[Sent]
     ) -> Refusal | None:
@@ -193,7 +199,7 @@ class Backlog:
                 self._oversize.fitted(name)
                 if message.topic:
                     self._flowing.add(name)
-            elif not refusal.too_large:
+            elif self._must_wait(message, refusal):
                 self._flowing.discard(name)
                 self._streams.rewind(name)
                 return refusal

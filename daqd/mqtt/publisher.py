@@ -193,7 +193,7 @@ class Publisher:
             if self._twin:
                 self._health.bad("twin", "another daqd publishes there with the same site")
             elif denials.reasons:
-                self._health.bad("denied", f"{next(iter(denials.reasons.values()))}. {_WAITING}")
+                self._health.bad("denied", self._why_denied(denials))
             elif why := self._oversize.fault(self._state.config.scans):
                 self._health.bad("denied", f"{why}. Such scans are only stored")
             elif denials.on_trial and self._health.has_said("denied"):
@@ -201,6 +201,12 @@ class Publisher:
             elif not self._brief or self._lasted:  # one that keeps dropping must first last
                 self._health.well(_caveats(session))
             await self._changed.wait(min(wait_s, self._timing.idle_s))
+
+    def _why_denied(self, denials: DeniedTopics) -> str:
+        """Scans go on while only events or retained topics are refused."""
+        scans = self._store.positions.all()
+        held = (f"{why}. {_WAITING}" for name, why in denials.reasons.items() if name in scans)
+        return next(held, next(iter(denials.reasons.values())))
 
     async def _backlog(
         self, session: Session, present: RetainedPublisher, denials: DeniedTopics

@@ -48,6 +48,7 @@ class Refusal:
 
     message: str
     too_large: bool = False
+    guessed: bool = False  # only hang-ups suggest that it is too large
 
 
 class RefusedConnectionError(BrokerError):
@@ -95,6 +96,14 @@ def of_puback(reason: Reason, topic: str, size_bytes: int) -> Refusal:
 def over_limit(topic: str, size_bytes: int, limit_bytes: float) -> Refusal:
     text = f"it takes no packet over {limit_bytes:.0f} bytes, and {topic} needs {size_bytes}"
     return Refusal(f"{text}: {_SIZE_ADVICE}", too_large=True)
+
+
+def over_guess(topic: str, size_bytes: int) -> Refusal:
+    text = (
+        f"the connection keeps ending at packets as large as the {size_bytes} bytes on {topic}: "
+        f"if the link is sound, {_SIZE_ADVICE}"
+    )
+    return Refusal(text, too_large=True, guessed=True)
 
 
 def no_echo(topic: str) -> Refusal:

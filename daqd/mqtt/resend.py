@@ -111,7 +111,7 @@ class _Sender:
             refusal = await session.deliver(topic, message.payload)
             if refusal is None:
                 self.sent += message.rows
-            elif not refusal.too_large:
+            elif not refusal.too_large or (refusal.guessed and message.rows == 1):
                 raise BrokerError(refusal.message)
             elif message.rows > 1:
                 return

@@ -116,18 +116,20 @@ class Session:
 
     def tell(self, topic: str, payload: bytes, retain: bool = False) -> None:
         """QoS 0, for a message whose fate nobody asks after."""
-        if (size_bytes := packet_bytes(topic, payload)) <= self.sizes.limit:
+        if (size_bytes := packet_bytes(topic, payload)) <= min(self.sizes.limit, self.sizes.guess):
             self._publish(topic, payload, 0, retain, size_bytes)
 
     def send(self, topic: str, payload: bytes, retain: bool = False) -> Sent:
         """QoS 1, if the broker has it. Messages leave in the order of these calls."""
         size_bytes, echo = packet_bytes(topic, payload), None
-        fits = size_bytes <= self.sizes.limit
+        fits = size_bytes <= min(self.sizes.limit, self.sizes.guess)
         if fits and topic in self._guarded:
             echo = self._echoes.setdefault((topic, payload), self._loop.create_future())
         sent = Sent(topic, payload, retain, size_bytes, self._loop.create_future(), echo)
-        if not fits:
+        if size_bytes > self.sizes.limit:
             sent.refusal.set_result(reasons.over_limit(topic, size_bytes, self.sizes.limit))
+        elif not fits:
+            sent.refusal.set_result(reasons.over_guess(topic, size_bytes))
         elif self.acknowledges:
             self._waiting.append(sent)
             self._fill_window()
@@ -246,6 +248,7 @@ class Session:
     # paho's callbacks. The socket is open before paho gets it, so all run in the event loop.
 
     def _on_connect(self, client: Any, data: Any, flags: Any, code: Any, properties: Any) -> None:
+        self.sizes.connected(self._broker.timing.lasted_s)
         self.sizes.announced = getattr(properties, "MaximumPacketSize", math.inf)
         self.retains = bool(getattr(properties, "RetainAvailable", True))
         self.acknowledges = getattr(properties, "MaximumQoS", 1) > 0

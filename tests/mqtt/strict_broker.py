@@ -42,7 +42,7 @@ class StrictBroker:
     def __init__(self, window=65535, hidden_limit=None, silent=False, refusal=None, ending=None):
         self.port = free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
-        self._window, self._hidden_limit, self._silent = window, hidden_limit, silent
+        self._window, self.hidden_limit, self._silent = window, hidden_limit, silent
         self._refusal, self._ending = refusal, ending  # each a code and words
         self.versions, self.taken, self.most_unanswered = [], [], 0
 
@@ -100,7 +100,7 @@ class StrictBroker:
                 continue
             if self._ending:
                 return self._ending
-            if self._hidden_limit and len(body) > self._hidden_limit:
+            if self.hidden_limit and len(body) > self.hidden_limit:
                 await asyncio.sleep(0.01)  # the earlier ones are answered
                 return None if self._silent else (0x95, "too large")
             end = 2 + int.from_bytes(body[:2])

@@ -1,10 +1,12 @@
 """What a broker announces is obeyed, its reasons are shown, and no message blocks a stream."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from daqd.core.errors import DaqdError
 from daqd.mqtt.resend import resend_range
-from daqd.mqtt.sizes import packet_bytes
+from daqd.mqtt.sizes import Sizes, packet_bytes
 from tests.mqtt.rig import OVEN, START_US, seqs, wait_payload
 from tests.mqtt.strict_broker import StrictBroker
 from tests.support.broker import Mosquitto
@@ -13,6 +15,7 @@ from tests.support.waiting import wait_for
 
 FAST = VXI + scan_text('tc = { input = "100:106", sensor = "K" }', "fast", "vxi", "2 ms")
 WIDE = RACK + scan_text('a_thermocouple_with_a_long_name = { input = "101:120", sensor = "K" }')
+MANY = RACK + scan_text('t = { input = "101:120", sensor = "K" }')
 QUICKLY = "replay_rate = 100000"
 
 
@@ -80,7 +83,8 @@ def test_blocks_are_cut_to_what_mosquitto_takes(rig, limited, subscribe, setting
 @pytest.mark.parametrize("silent", [False, True])
 def test_a_broker_that_hangs_up_on_a_size_that_it_never_announced(rig, strict, silent):
     broker = strict(hidden_limit=4000, silent=silent)
-    daemon = rig(broker.url, QUICKLY, body=FAST).add(500, "fast", 123.456).start()
+    daemon = rig(broker.url, QUICKLY, body=FAST).add(500, "fast", 123.456)
+    daemon.start(lasted_s=0.1)
     daemon.wait_published("fast")
     assert list(dict.fromkeys(rows(broker))) == list(range(1, 501))
     daemon.recorder.event("note", "lab1", "x" * 5000)
@@ -142,6 +146,49 @@ def test_a_broker_with_no_retain_or_no_qos_1(rig, limited, subscribe, settings, 
     assert resend(daemon) == 25
     daemon.stop(timeout_s=30)
     wait_payload(client, "status", b"offline")
+
+
+def health(daemon):
+    return daemon.state.snapshot().health["broker"].message
+
+
+@pytest.mark.parametrize(("passing_bytes", "held"), [(1000, "meta"), (500, "scan/oven")])
+def test_a_link_that_drops_at_large_packets_leaves_no_limit(rig, strict, passing_bytes, held):
+    broker = strict(hidden_limit=passing_bytes, silent=True)
+    daemon = rig(broker.url, body=WIDE if held != "meta" else MANY).add(3).start(lasted_s=0.15)
+    wait_for(lambda: f"bytes on daqd/lab1/{held}" in health(daemon))
+    broker.hidden_limit = None
+    daemon.wait_well().wait_published()
+    assert broker.messages("meta")
+    assert {scan["seq"] for scan in broker.messages("scan/oven")} == {1, 2, 3}
+    assert not [event for event in too_large(daemon) if event.source == "oven"]
+
+
+def test_a_guess_is_tried_again_ever_more_rarely(monkeypatch):
+    now_s = [0.0]
+    monkeypatch.setattr("daqd.mqtt.sizes.time", SimpleNamespace(monotonic=lambda: now_s[0]))
+    sizes = Sizes()
+    sizes.taken(100)
+    for _ in range(3):
+        sizes.connected(5)
+        sizes.hung_up_on(2000)
+    for wait_s in (5, 10, 20):
+        sizes.connected(5)
+        now_s[0] += wait_s - 1
+        assert sizes.room_for_block("t") < 1000 < sizes.guess < 2000
+        now_s[0] += 1
+        assert min(sizes.room_for_block("t"), sizes.guess, sizes.limit) > 2000
+        sizes.hung_up_on(2000)
+    sizes.taken(2000)
+    sizes.connected(5)
+    assert min(sizes.room_for_block("t"), sizes.guess) > 2000
+
+
+def test_scans_are_not_said_to_wait_for_meta(rig, limited):
+    daemon = rig(limited("max_packet_size 1000").url, body=MANY).add(3).start()
+    daemon.wait_published()
+    daemon.wait_fault("daqd/lab1/meta")
+    assert "Scans wait" not in health(daemon)
 
 
 def test_at_qos_0_a_denied_scan_stays_unpublished(rig, limited, tmp_path):
