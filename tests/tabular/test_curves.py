@@ -12,6 +12,7 @@ from daqd.tabular.points import read_points
 
 FILES = Path(__file__).parent / "files"
 LOG_OHMS = (FILES / "3a-log-ohms.340").read_text()
+POINTS = (FILES / "3f-points.34A").read_text()
 OHMS_FIRST = "68.2 295\n131.5 140\n228.4 80\n"
 
 
@@ -143,3 +144,25 @@ def test_repeated_readings_do_not_test_a_fit(daqd):
 def test_a_table_of_few_but_wide_rows_is_not_held(read):
     with pytest.raises(TabularError, match="over 10,000,000 characters"):
         read(("1.5,2.5," + "x" * 100_000 + "\n") * 101)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (LOG_OHMS.replace("  3  2.30103        80.000\n", ""), "line 12: .* 4 where 3 is due"),
+        (LOG_OHMS.replace("2.30103        80.000", "0 0"), "line 12: .* all zeros"),
+        (LOG_OHMS.partition("  5  3.5")[0], "cut short, at breakpoint 4 of 5"),
+        (LOG_OHMS + "6 3.7 2.0\n", "6 breakpoints, but its heading says 5"),
+        (LOG_OHMS.replace("  3  2.3", "oops\n  3  2.3"), 'line 12: "oops" is no breakpoint'),
+        (LOG_OHMS.replace("Data Format", "Dataformat"), "Data Format"),
+        (POINTS.replace("Format:", "Fromat:"), "Data Format"),
+        (POINTS.replace("Point 1", "Piont 1"), "line 7: .* 2 where 1 is due"),
+        (POINTS.replace("Point 3", "Piont 3"), 'line 8: "Piont 3'),
+        (POINTS.replace("Point 4", "Piont 4"), 'line 9: "Piont 4'),
+        (POINTS.replace("Point 3: 1.02900, 77.0\n", ""), "line 8: .* 4 where 3 is due"),
+        (POINTS.partition(".50\n")[0], "line 9: seems cut short"),
+    ],
+)
+def test_a_damaged_curve_is_refused(read, text, words):
+    with pytest.raises(TabularError, match=words):
+        read(text)
