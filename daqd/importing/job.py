@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from daqd.config.draft import Draft, Entry, settle, table_lines
@@ -132,7 +133,8 @@ def _import_log(
         draft.spare_input = next((n for n in usual.inputs if n not in inputs), min(usual.inputs))
         config = settle(draft, path)
     instrument = choose_instrument(config, log.runs, hints.instrument)
-    targets = [t for run in log.runs for t in targets_for(config, instrument, run)]
+    targets_of = partial(targets_for, config, instrument, drafted=draft is not None)
+    targets = [t for run in log.runs for t in targets_of(run)]
     say(f"Columns, and their channels on {instrument}:")
     for line in (*mapping_lines(config, targets), *log.notes):
         say(line)
@@ -148,7 +150,7 @@ def _import_log(
         _changing(config.store.path, dry_run) as archive,
     ):
         journal, history = Journal(archive), ImportWriter(archive, instrument)
-        outcome = history.add(log, lambda run: targets_for(config, instrument, run))
+        outcome = history.add(log, targets_of)
         faults += [] if hints.force else history.contradictions(log)
         # A file that is there already does no harm, however the config has changed since.
         if faults and outcome.added:

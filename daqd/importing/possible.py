@@ -4,9 +4,9 @@ from daqd.config.model import Channel
 from daqd.core.quantities import Measurand
 from daqd.importing.header import Setup
 from daqd.importing.wording import read_sensor
-from daqd.thermometry import sensor
+from daqd.thermometry import Sensor, sensor
 from daqd.thermometry.catalogue import built_in_name
-from daqd.thermometry.units import TEMPERATURE_UNITS, ZERO_CELSIUS_K, from_celsius
+from daqd.thermometry.units import TEMPERATURE_UNITS, ZERO_CELSIUS_K, from_celsius, to_celsius
 
 Span = tuple[float, float]
 Scale = tuple[float, float]  # gain and offset
@@ -37,10 +37,15 @@ def possible_span(
     channel: Channel | None,
 ) -> Span:
     """In the file's `unit`. `channel` is the one that the column goes to."""
+    own_c = _sensor_span_c(channel.sensor) if channel and channel.sensor else None
     if setup and setup.native_unit:
         native = setup.native_unit if scale or unit not in TEMPERATURE_UNITS else unit
         low_c, high_c = _span_c(setup.function)
+        if own_c:
+            low_c, high_c = max(low_c, own_c[0]), min(high_c, own_c[1])
         return _scaled((from_celsius(low_c, native), from_celsius(high_c, native)), scale)
+    if channel and own_c and {unit, channel.unit} <= set(TEMPERATURE_UNITS):
+        return _as_channel_gives(own_c, channel, unit)
     scaled = scale not in (None, (1, 0))
     if unit not in TEMPERATURE_UNITS:
         if plain and (scaled or plain.whole or unit in ("", plain.unit)):
@@ -49,9 +54,15 @@ def possible_span(
     if scaled:
         return _ANY_DIFFERENCE
     low_c, high_c = _ANY_TEMPERATURE_C
-    if channel and channel.sensor:
-        high_c = max(high_c, channel.sensor.t_max_c)
     return from_celsius(low_c, unit), from_celsius(high_c, unit)
+
+
+def _as_channel_gives(span_c: Span, channel: Channel, unit: str) -> Span:
+    """Its gain and offset apply in its own unit, which may not be the file's."""
+    own = from_celsius(span_c[0], channel.unit), from_celsius(span_c[1], channel.unit)
+    ends = _scaled(own, (channel.table.gain, channel.table.offset))
+    low, high = (from_celsius(to_celsius(end, channel.unit), unit) for end in ends)
+    return low, high
 
 
 def _scaled(span: Span, scale: Scale | None) -> Span:
@@ -64,7 +75,11 @@ def _span_c(function: str) -> Span:
     meaning = read_sensor(function)
     if not meaning or meaning.doubt or not (name := built_in_name(meaning.keys.get("sensor", ""))):
         return _ANY_TEMPERATURE_C
-    known = sensor(name)
+    return _sensor_span_c(sensor(name))
+
+
+def _sensor_span_c(known: Sensor) -> Span:
     # Type B's curve is of no use at room temperature, yet a logger gives values there.
-    low_c = known.t_min_c - _MARGIN_C if known.t_min_c < 0 else -ZERO_CELSIUS_K
+    reads_lower = known.family == "thermocouple" and known.t_min_c >= 0
+    low_c = -ZERO_CELSIUS_K if reads_lower else known.t_min_c - _MARGIN_C
     return max(low_c, -ZERO_CELSIUS_K), known.t_max_c + _MARGIN_C

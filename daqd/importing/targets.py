@@ -158,8 +158,11 @@ def _channels(config: Config, instrument: str) -> dict[int | None, Channel]:
     return {c.input: c for c in sorted(channels, key=lambda c: c.table.bit is None)}
 
 
-def targets_for(config: Config, instrument: str, run: LoggedRun) -> list[Target]:
-    """By input. A column with no channel, or that contradicts its channel, gets a name."""
+def targets_for(config: Config, instrument: str, run: LoggedRun, drafted: bool) -> list[Target]:
+    """By input. A column with no channel, or that contradicts its channel, gets a name.
+
+    The sensors of a config that was `drafted` from this file may be guesses, and bound no value.
+    """
     channels = _channels(config, instrument)
     scans = [channels[c.input].scan for c in run.titles.columns if c.input in channels]
     home = max(scans, key=scans.count) if scans else config.scans_on(instrument)[0].name
@@ -185,7 +188,7 @@ def targets_for(config: Config, instrument: str, run: LoggedRun) -> list[Target]
         plain = channel.measurand if channel and not channel.sensor else meaning.plain
         if channel and not setup and channel.table.bit is None:  # it will have been scaled alike
             scale = channel.table.gain, channel.table.offset
-        span = possible_span(unit or stored_unit, setup, plain, scale, channel)
+        span = possible_span(unit or stored_unit, setup, plain, scale, None if drafted else channel)
         target = Target(at, scan, name, column.input, stored_unit, unit, column.title, span, fault)
         # A column that nothing explains may be a count.
         exact = plain.exact if plain else not (channel or setup or meaning.keys)

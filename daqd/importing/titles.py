@@ -24,6 +24,7 @@ _NO_INPUT_AFTER = re.compile(
     r"|[ _-]?(?i:%|°|"
     r"([µμumck]?(m|v|w|g|l|pa|bar|hz|ohms?|ω)|ma|va|v[ad]c|psi|rpm|ft|min|k)(?![^\W_]))"
 )
+_OPERATOR = re.compile(r"\s*(?:[-−–+*/&]|minus|plus|vs\.?)\s*", re.IGNORECASE)
 _ALARM = re.compile(r"alarm|警报|报警|警報|アラーム|тревог")
 _TIME = re.compile(
     r"time|elapsed|zeit|dauer|temps|duree|tiempo|tempo|时间|時間|время|^t\b|\bsec|^dat(e|um)"
@@ -165,16 +166,25 @@ def _companions(titles: Row, columns: list[Column]) -> set[int]:
 
 
 def _plain_input(text: str) -> re.Match[str] | None:
-    """A number that opens the title, follows a word for "channel", or is alone in brackets."""
+    """A number that opens the title, follows a word for "channel", or is alone in brackets.
+
+    A title with two inputs, such as a difference, names neither.
+    """
+    plain: list[re.Match[str]] = []
     for number in _INPUT.finditer(text):
         before, after = text[: number.start()].strip(), text[number.end() :]
         if (
             (_CHANNEL_WORD.search(before) and not after[:1].isalpha())
             or (before.endswith(("(", "[")) and after.lstrip().startswith((")", "]")))
             or (not before.strip("#") and not _NO_INPUT_AFTER.match(after))
+            or (
+                plain
+                and _OPERATOR.fullmatch(text, plain[-1].end(), number.start())
+                and not _NO_INPUT_AFTER.match(after)
+            )
         ):
-            return number
-    return None
+            plain.append(number)
+    return plain[0] if len({number[1] for number in plain}) == 1 else None
 
 
 def _dated(cells: dict[int, str]) -> tuple[int, ...]:

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.configs import RACK, scan_text
+
 FILES = Path(__file__).parent / "files"
 
 
@@ -32,6 +34,31 @@ def test_digits_alone_name_no_input(desk, title):
 def test_titles_that_name_an_input(desk, title):
     desk.take(export(title, 20.5))
     assert [value for name, value in desk.rows()[0].items() if name.endswith("104")] == [20.5]
+
+
+@pytest.mark.parametrize(
+    "title", ["Ch 104 - Ch 101 (C)", "104 - 101 (C)", "CH104-CH101", "104 (@101)"]
+)
+def test_a_title_with_two_inputs_names_neither(desk, title):
+    assert f'column "{title}" names no input' in desk.take(export(title, 20.5))
+
+
+@pytest.mark.parametrize(
+    ("keys", "setup", "unit", "possible", "impossible"),
+    [
+        ('sensor = "K"', "", "C", 1370, 2500),
+        ('sensor = "K"', "", "F", 2500, 2600),
+        ('sensor = "T", unit = "K"', "", "C", 399, 450),
+        ('sensor = "T", unit = "K", gain = 2', "", "C", 1000, 1200),
+        ('sensor = "T", gain = -1, offset = -100', "", "C", -490, 200),
+        ('sensor = "pt100"', "", "C", -199, -250),
+        ('sensor = "T"', "101,,Temperature,None,C\n", "C", 399, 900),
+    ],
+)
+def test_the_channel_s_sensor_bounds_a_value(desk, keys, setup, unit, possible, impossible):
+    desk.path.write_text(RACK + scan_text(f"top = {{ input = 101, {keys} }}"))
+    desk.take(setup + export(f"101 ({unit})", possible, impossible))
+    assert [value == "out_of_range" for value in desk.column("top", "oven")] == [False, True]
 
 
 def test_an_impossible_value_is_counted(desk):
