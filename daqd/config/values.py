@@ -96,7 +96,8 @@ class BrokerUrl:
 def _parse_address(text: object) -> Address:
     found = re.fullmatch(r"(?:\[?([\w.:-]*?)\]?:)?(\d{1,5})", str(text).strip())
     if not found or not 0 < int(found[2]) < 65536:
-        raise ValueError(f'{text!r} is not an address and a port, such as "127.0.0.1:1883"')
+        # The text is not repeated, as it may hold a password.
+        raise ValueError('is not an address and a port, such as "127.0.0.1:1883"')
     return Address(found[1] or "127.0.0.1", int(found[2]))
 
 

@@ -189,6 +189,13 @@ def test_secrets_are_not_in_what_is_stored_or_printed(table):
     assert "hunter2" not in kept + repr(config.mqtt) + repr(config.notify)
 
 
+@pytest.mark.parametrize("table", ["mqtt", "web"])
+def test_a_login_in_listen_is_not_repeated(table):
+    found = problems(GOOD + f'[{table}]\nlisten = "me:hunter2@127.0.0.1:1883"')
+    assert "not an address" in found[f"{table}.listen"]
+    assert "hunter2" not in str(found)
+
+
 def test_the_store_is_found_beside_the_config_or_in_the_state_directory(tmp_path, monkeypatch):
     path = tmp_path / "daqd.toml"
     path.write_text("[scans.half_written]")
