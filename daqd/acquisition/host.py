@@ -7,6 +7,7 @@ import structlog
 
 from daqd.acquisition.context import Context
 from daqd.config.model import InstrumentConfig
+from daqd.core.times import iso
 from daqd.processing.junction import thermocouple_volts
 from daqd.state.keys import DRIVER_MEMORY
 from daqd_drivers.errors import Cancelled
@@ -62,6 +63,11 @@ class WorkerHost:
     def report(self, kind: str, message: str) -> None:
         self._context.recorder.event(kind, self._name, message)
         self.save_memory()
+
+    def doubt(self, seconds: float, message: str) -> None:
+        since = iso(self._context.clock.now_us() - round(seconds * 1e6))
+        message = f"the readings since {since} are in doubt: {message}"
+        self._context.recorder.event("instrument", self._name, message, since=since)
 
     def save_memory(self) -> None:
         if (lasting := self._lasting()) != self._saved:

@@ -1,6 +1,7 @@
 """From a request to the readings that answer it, and the notes that must go with them."""
 
 import itertools
+import json
 from collections import Counter
 from collections.abc import Iterator, Sequence, Set
 
@@ -161,7 +162,10 @@ class Selection:
                 heirs.setdefault(stored_name, []).append(name)
         for event in self._reader.doubts(first_us):
             since_us = parse_time(event.details["since"])
-            for name in heirs.get(event.source, ()) if since_us < last_us else ():
+            names = heirs.get(event.source, [])
+            if event.kind == "instrument":
+                names = self._read_by(event.source, since_us, event.time_us)
+            for name in names if since_us < last_us else ():
                 spans[name].append(self._span([since_us, event.time_us]))
         for name, own in spans.items():
             if own:
@@ -170,6 +174,19 @@ class Selection:
                     f"{name} is in doubt {own[0]}{more}, even where it is marked good: "
                     "a later check found a fault. See `daqd events`"
                 )
+
+    def _read_by(self, instrument: str, since_us: int, until_us: int) -> list[str]:
+        """The series that this instrument's scan gave in that time, under its name of the time."""
+        names = (
+            one.name
+            for layout, first_us, last_us in self._spells
+            if first_us <= until_us and since_us <= last_us
+            if json.loads(layout.config).get("scans", {}).get(layout.scan, {}).get("instrument")
+            == instrument
+            for view in self._views[layout]
+            for one in view.series
+        )
+        return list(dict.fromkeys(names))
 
     def _notes_on(self, layout: Layout) -> Iterator[str]:
         for view in self._views[layout]:

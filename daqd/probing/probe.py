@@ -17,6 +17,7 @@ from daqd.core.errors import DaqdError, UsageError
 from daqd.core.wording import printable
 from daqd.probing.guesses import guess_from_volts, guess_with_ohms
 from daqd_drivers.errors import CommandRefusedError, InstrumentError, LinkError, OccupiedError
+from daqd_drivers.identifying import identity_refusal
 from daqd_drivers.interface import Identity, MeasuresLoops
 from daqd_drivers.link import link_objections
 from daqd_drivers.link.discovery import Found, find_instrument
@@ -26,6 +27,7 @@ from daqd_drivers.registry import driver_names, load_driver
 
 _PATH = Path("daqd.toml")
 _PAGE = "http://127.0.0.1:8290/"
+_SILENCE_S = 3.0  # a link that cannot be opened fails sooner
 _EXAMPLE = 'top = { input = 101, sensor = "K" }'
 # Modules that switch, source or count, and so have no first input to read.
 _NO_INPUTS = re.compile(r"(349|DAQM9)0[3-79]A|E1505A|E153\dA")
@@ -83,7 +85,14 @@ def _resource(text: str) -> str:
 
 def _find(options: LinkOptions, host: PlainHost, say: Callable[[str], None]) -> Found:
     if find_route(options).kind != "prologix" or options.address is not None:
-        return find_instrument(options, host)
+        began_s = host.monotonic()
+        try:
+            return find_instrument(options, host)
+        except LinkError:
+            was_silent = host.monotonic() - began_s >= _SILENCE_S
+            if was_silent and (refusal := identity_refusal(options, host)):
+                raise DaqdError(printable(str(refusal))) from None
+            raise
     say("No --address was given, so the factory's GPIB addresses are tried")
     try:
         return find_instrument(options, host)

@@ -12,6 +12,7 @@ from importlib.metadata import version
 from daqd.config.model import Config, InstrumentConfig
 from daqd.config.plain_host import PlainHost
 from daqd.core.wording import printable
+from daqd.processing.junction import thermocouple_volts
 from daqd_drivers.errors import Cancelled, InstrumentError
 from daqd_drivers.interface import Finding
 
@@ -109,6 +110,8 @@ class Report:
 
 
 class _Host(PlainHost):
+    thermocouple_volts = staticmethod(thermocouple_volts)  # so that scans go as in the daemon
+
     def __init__(
         self,
         keep: Callable[[str], None],

@@ -217,7 +217,8 @@ class Reader:
         """The findings since then that put earlier readings in doubt, each with its `since`."""
         rows = self._all(
             "SELECT time_us, kind, source, message, details FROM events WHERE time_us >= :start"
-            " AND kind IN ('quality', 'loop') AND instr(details, '\"since\":') ORDER BY time_us",
+            " AND kind IN ('quality', 'loop', 'instrument') AND instr(details, '\"since\":')"
+            " ORDER BY time_us",
             start=start_us,
         )
         return [

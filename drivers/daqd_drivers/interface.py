@@ -44,6 +44,14 @@ class KnowsThermocouples(Protocol):
         """A standard type's EMF against ice. NaN off the table."""
 
 
+@runtime_checkable
+class TakesDoubts(Protocol):
+    """A host that can be told of a fault that was found late."""
+
+    def doubt(self, seconds: float, message: str) -> None:
+        """Records that the instrument's readings of the last so many seconds may be wrong."""
+
+
 @dataclass(frozen=True)
 class Identity:
     model: str

@@ -142,3 +142,14 @@ def test_readings_that_a_later_check_put_in_doubt_are_named(lab):
     assert doubt in lab.export("--to", "2026-12-01T12:00:35Z").notes
     for clear in ("--to=2026-12-01T12:00:25Z", "--from=2026-12-01T12:00:50Z", "--channels=wall"):
         assert "in doubt" not in lab.export(clear).notes
+
+
+def test_a_doubt_of_an_instrument_covers_its_channels(lab):
+    lab.add({"top": "C"}, np.ones((7, 1)), config='{"scans": {"oven": {"instrument": "rack"}}}')
+    since = {"since": "2026-12-01T12:00:20Z"}
+    with writing(lab.store) as archive, archive.transaction():
+        for instrument in ("rack", "other"):
+            archive.add_event(Event(T0 + 45 * 10**6, "instrument", instrument, "changed", since))
+    span = "from 2026-12-01T12:00:20.000000Z to 2026-12-01T12:00:45.000000Z"
+    assert f"top is in doubt {span}, even" in lab.export().notes
+    assert "in doubt" not in lab.export("--to=2026-12-01T12:00:25Z").notes

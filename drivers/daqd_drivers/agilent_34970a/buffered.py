@@ -4,6 +4,7 @@ Nearly every setting erases the instrument's memory, so nothing is set until it 
 """
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 from daqd_drivers.agilent_34970a import stored, sweeps
@@ -48,6 +49,7 @@ class TimerScan:
         self._ready = False  # set up, and waiting for INIT
         self._zero_s = 0.0  # when the scan began, on the instrument's clock
         self._last_s: float | None = None  # the last sweep handed over, likewise
+        self._judges_levels = False
         self._cause = ""  # of the next scans found missing
 
     def configure(self) -> None:
@@ -134,6 +136,7 @@ class TimerScan:
         bite = min(waiting, int(_LAST_BITE_S / sweep_s) if last else max(1, int(_BITE_S / sweep_s)))
         taken = self._take(bite * width - len(self._assembler.partial)) if bite else []
         self._counters.mark(taken, self._zero_s, now_s)
+        taken = [self._judged(sweep) for sweep in taken]
         more = waiting > bite or bool(waiting and not activity.scanning)
         interruption = self._interruption(taken, more)
         period_s, elapsed_s = self._layout.plan.period_s, now_s - self._zero_s
@@ -146,6 +149,18 @@ class TimerScan:
             more=more and not last,
             next_scan_s=None if more else self._next_scan_s(elapsed_s, period_s),
         )
+
+    def _judged(self, sweep: list[Stamped]) -> list[Stamped]:
+        values = {reading.channel: reading.value for reading in sweep}
+        if not self._judges_levels:
+            self._session.note_levels(self._layout.sweep, values)  # stands in for the sweep before
+            self._judges_levels = True
+        self._session.note_levels(self._layout.sweep, values)
+        flags = self._session.spoiled_flags(values)
+        return [
+            replace(each, flag=each.flag | flags[each.channel]) if each.channel in flags else each
+            for each in sweep
+        ]
 
     def _verify(self) -> None:
         """Someone may have stopped our scan and started their own, which changes its start."""

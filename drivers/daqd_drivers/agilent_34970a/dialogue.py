@@ -15,7 +15,8 @@ from daqd_drivers.agilent_34970a.options import Options34970A
 from daqd_drivers.agilent_34970a.remedies import remedy
 from daqd_drivers.agilent_34970a.settings import messages_of
 from daqd_drivers.agilent_34970a.timing import Timing
-from daqd_drivers.errors import CommandRefusedError, LinkError
+from daqd_drivers.errors import LinkError
+from daqd_drivers.identifying import identity_refusal
 from daqd_drivers.interface import Host
 from daqd_drivers.link import open_link
 
@@ -24,7 +25,6 @@ SWITCHED_OFF = "the instrument was switched off and on"
 _ERROR_BITS = 4 | 8 | 16 | 32
 _MEMORY_LOST = (202, 203, 204)  # error codes: state, readings, clock
 _QUERY_ERRORS = range(-499, -399)  # what giving up on an answer leaves in the queue
-_COMMAND_ERRORS = range(-199, -99)
 _NEVER_TWICE = ("INIT", "DATA:REM?", "R?")  # they erase readings
 _OUTPUTS = ("ROUT:CLOS", "ROUT:OPEN", "SOUR:")  # an old one must not be sent again later
 _TIMEOUT_S = 3.0
@@ -52,23 +52,11 @@ class Dialogue:
         try:
             return self.link.identify()
         except LinkError:
-            if time.monotonic() - began >= _TIMEOUT_S and (refusal := self._identity_refused()):
-                raise refusal from None
+            if time.monotonic() - began >= _TIMEOUT_S:
+                self.link.close()
+                if refusal := identity_refusal(self.options, self.host):
+                    raise refusal from None
             raise
-
-    def _identity_refused(self) -> CommandRefusedError | None:
-        """Here `*STB?` may be the very thing that is refused, so the queue answers in its place."""
-        try:
-            self.link = link = open_link(self.options, self.host)
-            if scpi.error(link.query("SYST:ERR?", _SECOND_LOOK_S))[0] not in _COMMAND_ERRORS:
-                return None
-            for query in (scpi.STATUS, "*IDN?"):
-                answers = scpi.answers(link.query(f"*CLS;*OPC?;{query}", _SECOND_LOOK_S))
-                if len(answers) == 1:
-                    return scpi.refusal(query, [scpi.error(link.query("SYST:ERR?"))])
-        except LinkError:
-            pass
-        return None
 
     def reconnect(self, timeout_s: float = _TIMEOUT_S) -> None:
         """Opens the link afresh. Unlike a device clear, that stops no scan."""

@@ -67,6 +67,10 @@ def _attributes(setting: ChannelSetting) -> dict[str, str | float]:
         attributes[f"{node}:NPLC"] = setting.nplc
     else:
         attributes[setting.filter_header] = setting.filter_hz
+    if setting.delay_s is not None:
+        attributes["ROUT:CHAN:DEL"] = setting.delay_s
+    elif setting.is_ohms and not setting.compensated:  # the high ranges are slow to settle
+        attributes["ROUT:CHAN:DEL:AUTO"] = True
     if function == "TEMP":
         attributes |= {
             "TEMP:TRAN:TYPE": "TC",

@@ -7,7 +7,8 @@ _NO_OUTPUT = "check the module in that slot, or move the output to another"
 # By a part of the header. The first that fits is taken.
 _BY_HEADER = {
     "TC:CHEC": 'set `open_check = "never"`, though a broken thermocouple may then go unseen',
-    "OCOM": 'set `offset_check = "never"`, and turn the loop resistance checks off',
+    "OCOM": 'set `offset_check = "never"` and `loop_check = "never"` on the scan',
+    "CHAN:DEL": "take the AC and frequency channels out",
     "NPLC": "remove `nplc`, and lengthen `every` if `daqd check` says that the scan is tight",
     "IMP:AUTO": "take the channels of plain volts out of the scan",
     "BAND": "remove `filter_hz`",

@@ -83,7 +83,7 @@ class HostPacedScan:
             values, flags = read(open_check)
             self._watch.look(self._session.set_up.of(self._watched()))
             self._counters.read_status()
-        flags |= self._counters.flags(values)
+        flags |= self._counters.flags(values) | self._session.spoiled_flags(values)
         block = self._block(values, flags, open_check, self._unsure_blocks(before_c))
         self._last = {n: (values[n], celsius) for n, celsius in block.firmware_celsius.items()}
         return block

@@ -2,11 +2,12 @@
 
 import re
 import time
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from daqd_drivers import scpi
+from daqd_drivers.agilent_34970a import blocking
 from daqd_drivers.agilent_34970a.dialect import dialect_of
 from daqd_drivers.agilent_34970a.dialogue import POWER_ON, SWITCHED_OFF, Dialogue
 from daqd_drivers.agilent_34970a.functions import COUNTER_BITS, PORT_BITS
@@ -25,6 +26,7 @@ from daqd_drivers.agilent_34970a.settings import SetUp, Sweep, short_lists
 from daqd_drivers.agilent_34970a.timing import Timing
 from daqd_drivers.errors import CommandRefusedError, LinkError
 from daqd_drivers.interface import Host, Identity
+from daqd_drivers.plan import Flag
 
 SCANNING = 16  # in STAT:OPER
 COUNTER_OVERFLOW, _MEMORY_OVERFLOW = 2048, 4096  # in STAT:QUES
@@ -59,6 +61,10 @@ class Session(Dialogue):
         self.totalizers: list[int] = []
         self.trusts_junction_query = True
         self.memory_overflowed = False
+        self.spoiled: dict[
+            int, int
+        ] = {}  # AC inputs, as last read, and whose DC level spoiled them
+        self._blocking = blocking.BlockingStage()
         self._junction_parser = Parser()  # its numbers need not look like readings
         self._taken_over = False
         self._tampered = False
@@ -197,7 +203,24 @@ class Session(Dialogue):
                 if self._lists_others(channels):
                     raise self.changed_by_another(": it has another scan list or format") from None
                 raise
+        self.note_levels(sweep, readings)
         return readings
+
+    def note_levels(self, sweep: Sweep, readings: Mapping[int, float]) -> None:
+        """Takes every sweep in its turn, to keep `spoiled`."""
+        earlier = {n: source for n, source in self.spoiled.items() if n not in readings}
+        self.spoiled = earlier | self._blocking.spoiled(sweep, readings)
+
+    def spoiled_flags(self, channels: Iterable[int]) -> dict[int, Flag]:
+        """For the latest readings of these. The first of each channel is reported."""
+        spoiled = [n for n in channels if n in self.spoiled]
+        for n in spoiled:
+            self.report_once(
+                f"spoiled {n}",
+                f"input {n} is suspect whenever its AC is small beside what is left of the DC "
+                f"level of input {self.spoiled[n]}, which is read before it. {blocking.REMEDY}",
+            )
+        return dict.fromkeys(spoiled, Flag.DISTURBED)
 
     def scan_list(self) -> list[int]:
         (reply,) = self.ask("ROUT:SCAN?", takes_s=self.timing.values_s(20))
@@ -243,7 +266,8 @@ class Session(Dialogue):
         """Frees the front panel, and leaves no sweep of ours in memory."""
         if self._taken_over:
             local = ["SYST:LOC"] if self.link.kind == "serial" else []
-            self.recover()
+            with suppress(CommandRefusedError):  # the memory may be emptied all the same
+                self.recover()
             self.ask("TRIG:COUN 1", *local)
             self._taken_over = False
 

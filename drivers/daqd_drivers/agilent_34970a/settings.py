@@ -13,10 +13,13 @@ AMPS_RANGES = (0.01, 0.1, 1.0)
 FILTERS_HZ = (3.0, 20.0, 200.0)  # the lowest frequency expected
 USUAL_FILTER_HZ = 20.0
 GATE_S = 0.1
+# The automatic delays, by filter.
+AC_DELAYS_S = {3.0: 7.0, 20.0: 1.0, 200.0: 0.12}
+COUNTER_DELAYS_S = {3.0: 0.6, 20.0: 0.3, 200.0: 0.1}
 NPLCS = (0.02, 0.2, 1.0, 2.0, 10.0, 20.0, 100.0, 200.0)
 HIGHEST_COMPENSATED_OHMS = 1e4
 OPEN_LOOP_OHMS = 5e3  # the instrument's own threshold
-_NOT_SENSE = ("INP:", "UNIT:")
+_NOT_SENSE = ("INP:", "UNIT:", "ROUT:")
 _LONGEST_MESSAGE = 92  # with ";*ESR?" and its terminator, under the input buffer's 100
 _LONGEST_LIST = 58  # characters: with its command it stays inside the input buffer
 
@@ -38,6 +41,7 @@ class ChannelSetting:
     junction_c: float | None = None  # None for the internal junction
     open_check: bool = False
     filter_hz: float = USUAL_FILTER_HZ
+    delay_s: float | None = None  # None for the automatic one
 
     @property
     def node(self) -> str:
@@ -58,6 +62,12 @@ class ChannelSetting:
     @property
     def is_gated(self) -> bool:
         return self.function in ("FREQ", "PER")
+
+    @property
+    def settling_s(self) -> float:
+        """Of an AC or frequency channel. A filter that does not exist is objected to elsewhere."""
+        automatic_s = COUNTER_DELAYS_S if self.is_gated else AC_DELAYS_S
+        return self.delay_s or automatic_s.get(self.filter_hz, 0.0)
 
     @property
     def range_header(self) -> str:
@@ -87,6 +97,8 @@ class ChannelSetting:
             details.append(f"{self.range_header} {self.range:g},")
         if self.filter_hz != USUAL_FILTER_HZ:
             details.append(f"{self.filter_header} {self.filter_hz:g},")
+        if self.delay_s is not None:
+            details.append(f"ROUT:CHAN:DEL {self.delay_s:g},")
         if self.compensated:
             details.append(f"{self.function}:OCOM ON,")
         if self.high_impedance:

@@ -82,6 +82,11 @@ def _ac_volts(session: Session, channels: list[int]) -> dict[int, float]:
     return {n: _size(volts) for n, volts in found.items() if volts > _HUM_VOLTS}
 
 
+def live_ac_volts(session: Session, channels: list[int]) -> dict[int, float]:
+    """Of the inputs that are to be spared the test current."""
+    return {n: volts for n, volts in _ac_volts(session, channels).items() if volts > _SOURCE_VOLTS}
+
+
 def _with_frequency(session: Session, wired: Wired) -> Wired:
     """A coil's pulses may have too little RMS to show, and pass for an idle thermocouple."""
     n, live = wired.input, _SOURCE_VOLTS < (wired.ac_volts or 0.0) < math.inf

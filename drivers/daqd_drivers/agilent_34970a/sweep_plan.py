@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from daqd_drivers.agilent_34970a.blocking import with_delays
 from daqd_drivers.agilent_34970a.functions import MEASUREMENTS
 from daqd_drivers.agilent_34970a.modules import slot_of
 from daqd_drivers.agilent_34970a.options import Options34970A
@@ -83,6 +84,7 @@ class SweepPlan:
         self.shorts = sorted(block for n, block in self._blocks.items() if n != block)
         self.sweep = {input.number: self._setting(input) for input in plan.inputs}
         self.sweep |= dict.fromkeys(self.shorts, _SHORTED)
+        self.sweep = with_delays(self.sweep, {input.number: input.largest for input in plan.inputs})
         blocks = sorted(set(self._blocks.values()))
         index = {block: len(plan.inputs) + at for at, block in enumerate(blocks)}
         self.columns = (

@@ -1,6 +1,6 @@
 """How long things take. The figures are worked out from the manual, not measured on hardware."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -14,6 +14,7 @@ from daqd_drivers.agilent_34970a.modules import (
 from daqd_drivers.agilent_34970a.options import Options34970A
 from daqd_drivers.agilent_34970a.questions import questions
 from daqd_drivers.agilent_34970a.settings import (
+    FILTERS_HZ,
     GATE_S,
     Change,
     ChannelSetting,
@@ -45,9 +46,7 @@ _ROOMY_SHARE, _FULL_SHARE = 0.8, 0.95  # of the period
 # The automatic settling delay by ohms range: at up to one cycle, and above.
 _DELAYS_S = {1e5: (0.020, 0.025), 1e6: (0.025, 0.030), 1e7: (0.2, 0.2), 1e8: (0.2, 0.2)}
 _SHORT_DELAYS_S = (0.001, 0.002)
-# By filter: an AC reading's settling; a frequency's settling, and its longest wait for an edge.
-_AC_SETTLING_S = {3.0: 7.0, 20.0: 1.0, 200.0: 0.12}
-_EDGE_S = {3.0: 0.6 + 1.0, 20.0: 0.3 + 0.1, 200.0: 0.1 + 0.01}
+_EDGE_S = {3.0: 1.0, 20.0: 0.1, 200.0: 0.01}  # by filter: the longest wait for an edge
 _AC_CONVERSION_S = 0.01
 _DIGITAL_S = 0.01
 
@@ -65,8 +64,8 @@ class Timing:
         if not setting.integrates:
             # A filter that does not exist is an objection, and the plan still needs an estimate.
             if setting.is_gated:
-                return switch_s + _EDGE_S.get(setting.filter_hz, 0.0) + GATE_S
-            return switch_s + _AC_SETTLING_S.get(setting.filter_hz, 0.0) + _AC_CONVERSION_S
+                return switch_s + setting.settling_s + _EDGE_S.get(setting.filter_hz, 0.0) + GATE_S
+            return switch_s + setting.settling_s + _AC_CONVERSION_S
         delays = _SHORT_DELAYS_S
         if setting.is_ohms:
             delays = _DELAYS_S.get(setting.range or 1e5, delays)
@@ -148,15 +147,7 @@ class Timing:
                 "firmware's widest table ends"
                 for name, volts in layout.beyond_table().items()
             ]
-        slow = {
-            n: each for n, each in layout.sweep.items() if each.needs_dmm and not each.integrates
-        }
-        if slow:
-            cost = format_duration(round(self.measuring_s(slow), 2))
-            notes.append(
-                f"AC and frequency channels take {cost} of that: `filter_hz = 200` is quicker, "
-                "for signals above 200 Hz"
-            )
+        notes += self._settling_notes(layout)
         return Estimate(
             seconds,
             wear.closures_per_scan(layout),
@@ -165,6 +156,25 @@ class Timing:
             wear.meter_cycles_per_scan(layout),
             wear.METER_LIFE_CYCLES,
         )
+
+    def _settling_notes(self, layout: SweepPlan) -> Iterator[str]:
+        slow = {n: each for n, each in layout.sweep.items() if each.delay_s}
+        if not slow:
+            return
+        held_up = {
+            n for n in slow if slow[n].settling_s > replace(slow[n], delay_s=None).settling_s
+        }
+        note = f"AC and frequency channels take {format_duration(round(self.measuring_s(slow), 2))}"
+        if any(slow[n].filter_hz < FILTERS_HZ[-1] for n in slow.keys() - held_up):
+            yield f"{note} of that: `filter_hz = 200` can be quicker, for signals above 200 Hz"
+        else:
+            yield f"{note} of that"
+        for input in layout.plan.inputs:
+            if input.number in held_up:
+                yield (
+                    f"{input.name} waits {format_duration(slow[input.number].settling_s)} for the "
+                    "DC level of the channel before it to die away"
+                )
 
     def _buffered(self, layout: SweepPlan) -> tuple[float, list[str]]:
         readings = max(len(layout.sweep), 1)

@@ -6,6 +6,7 @@ from daqd_drivers.agilent_34970a.questions import FUNCTION, Question, questions
 from daqd_drivers.agilent_34970a.session import Session
 from daqd_drivers.agilent_34970a.settings import Sweep
 from daqd_drivers.errors import CommandRefusedError
+from daqd_drivers.interface import TakesDoubts
 from daqd_drivers.options import format_duration
 
 TURN_S = 5.0  # between two questions, of those that are asked in turn
@@ -48,6 +49,11 @@ class Watch:
         for question in asked:
             now_s = self._session.host.monotonic()
             if difference := self._session.read_back(question):
-                since = format_duration(round(now_s - self._last_s(question), 1))
-                raise self._session.changed_by_another(f" within the last {since}: {difference}")
+                host, unseen_s = self._session.host, now_s - self._last_s(question)
+                since = format_duration(round(unseen_s, 1))
+                error = self._session.changed_by_another(f" within the last {since}: {difference}")
+                is_late = not ((question.vital and self._every_scan) or self._session.power_cycled)
+                if is_late and isinstance(host, TakesDoubts):
+                    host.doubt(host.monotonic() - self._last_s(question), str(error))
+                raise error
             self._agreed_s[question.query] = now_s

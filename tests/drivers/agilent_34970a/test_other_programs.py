@@ -6,7 +6,7 @@ import pytest
 
 from daqd_drivers.errors import LinkError
 from tests.drivers.agilent_34970a.conftest import BENCH
-from tests.drivers.agilent_34970a.rig import Rig, plan, rtd, tc, volts
+from tests.drivers.agilent_34970a.rig import Rig, of, plan, rtd, tc, volts
 from tests.drivers.agilent_34970a.test_buffered import Collector, started
 from tests.drivers.agilent_34970a.test_scanning import take
 from tests.support.simulator import Simulator
@@ -36,6 +36,8 @@ def test_no_reading_of_a_changed_channel_is_given(lan):
     for scan, change in [
         (steady, "CONF:VOLT:AC (@106)"),
         (steady, SCALED),
+        (plan(volts(106), of("ac_volts", 107, range=10)), "ROUT:CHAN:DEL 0,(@107)"),
+        (plan(volts(106), rtd(105), offset_check_s=None), "ROUT:CHAN:DEL 0,(@105)"),
         (changing, "CONF:VOLT:AC (@106)"),
         (changing, "FRES:OCOM OFF,(@105)"),
         (one_sweep, "UNIT:TEMP F,(@101)"),
@@ -54,8 +56,12 @@ def test_a_lesser_change_is_found_in_its_turn(lan):
     driver = lan.connect(scan)
     lan.tell("VOLT:DC:NPLC 0.02,(@106)", "*OPC?")
     driver.host.monotonic = lambda: time.monotonic() + 60
-    with pytest.raises(LinkError, match="changed by someone else"):
+    doubts_s = []
+    driver.host.doubt = lambda seconds, message: doubts_s.append(seconds)
+    with pytest.raises(LinkError, match="changed by someone else") as raised:
         take(driver, scan)
+    # A DAQ970A's status bit shows it at once.
+    assert doubts_s == [pytest.approx(60, abs=10)] * ("within the last" in str(raised.value))
 
 
 def test_a_buffered_scan_is_rejoined_unless_it_was_changed(lan):

@@ -118,3 +118,19 @@ def test_probing_keeps_outputs_and_counts(rig):
     assert {"digital port", "totalizer", "count through a scan"} <= held
     state, count = rig.tell("SOUR:DIG:STAT? (@201);:TOT:DATA? (@203)").split(";")
     assert (int(state), float(count.split(",")[0])) == (1, 2**24 + 1)
+
+
+def test_selftest_spares_a_live_input_the_test_current(bench):
+    rig = bench(transport="socket")
+    rig.set(inputs={"111": {"ac_volts": 230.0}})
+    findings = findings_of(rig.connect(), plan(tc(111), tc(101)))
+    assert findings["live inputs"].holds is False
+    assert "tc111 (input 111) has 230 V AC" in findings["live inputs"].seen
+    assert findings["open check"].seen == "1 of 1 passed"
+    assert rig.state["ohms_into_ac"] == []
+
+
+def test_selftest_fails_with_a_way_on_where_readings_were_left(rig):
+    rig.tell("CONF:VOLT:DC (@106)", "INIT", "*OPC?")
+    idle = findings_of(rig.connect(), OVEN)["idle"]
+    assert (idle.holds, "--force" in idle.seen) == (False, True)

@@ -9,6 +9,7 @@ ASSUMED = {
     "meter": "it says that its DMM is fitted and enabled",
     "idle": "it says whether it is scanning, and how many readings it holds",
     "taking over": "it can be stopped and set up with no reset",
+    "live inputs": "no thermocouple, resistance or shorted channel has AC on it",
     "scan time": "a scan takes no longer than `daqd check` says",
     "reading back": "each setting can be asked for, so that a change by another is noticed",
     "open check": "a wired thermocouple passes it",

@@ -10,7 +10,7 @@ from daqd_drivers import scpi
 from daqd_drivers.agilent_34970a import peek
 from daqd_drivers.agilent_34970a.functions import WITHOUT_DMM
 from daqd_drivers.agilent_34970a.modules import MULTIPLEXERS
-from daqd_drivers.agilent_34970a.options import Options34970A
+from daqd_drivers.agilent_34970a.options import BlockInputs, Options34970A
 from daqd_drivers.agilent_34970a.questions import questions
 from daqd_drivers.agilent_34970a.scanning import HostPacedScan
 from daqd_drivers.agilent_34970a.selftest import functions, relays, thermocouples, timer
@@ -23,12 +23,17 @@ from daqd_drivers.agilent_34970a.selftest.assumptions import (
 )
 from daqd_drivers.agilent_34970a.session import Session
 from daqd_drivers.agilent_34970a.settings import ChannelSetting, short_lists
+from daqd_drivers.agilent_34970a.survey import live_ac_volts
 from daqd_drivers.agilent_34970a.sweep_plan import SweepPlan
 from daqd_drivers.agilent_34970a.timing import lay_out
 from daqd_drivers.errors import CommandRefusedError, InstrumentError
 from daqd_drivers.interface import Finding
-from daqd_drivers.plan import Plan
+from daqd_drivers.plan import Input, Plan
 
+_WAY_ON = (
+    "`daqd run` collects the readings of its own buffered scan. To stop a scan and erase what is "
+    "stored, run `daqd init --force` on this resource, and then the selftest again"
+)
 _Trial = Callable[[], Iterable[Finding]]
 
 
@@ -54,6 +59,7 @@ class _Course:
         self._options = options
         self._plans = [replace(plan, buffered=False) for plan in plans]
         self._used: list[int] = []
+        self._left_out: set[int] = set()
         self._whole: dict[int, str] = {}  # the types of those that pass the open check
         self.why_not = "it does not apply to this instrument and config"
 
@@ -67,6 +73,8 @@ class _Course:
             return
         if activity:
             self.why_not = f"it would disturb {activity}"
+            seen = f"nothing was tried, since it has {activity}. {_WAY_ON}"
+            yield finding("idle", seen, None if activity.scanning else False)
             return
         yield finding("idle", "no scan, and no readings", True)
         used = {input.function for plan in self._plans for input in plan.inputs}
@@ -74,9 +82,11 @@ class _Course:
         if needs_meter:
             yield from self._try("meter", self._meter)
         yield from self._leave_outputs_out()
+        self._used = [*self._options.block_inputs, *(i.number for i in self._inputs())]
+        if self._tested():
+            yield from self._try("live inputs", self._leave_live_inputs_out)
         layouts = [lay_out(plan, self._options) for plan in self._plans if plan.inputs]
         channel = self._plain_channel() if needs_meter else None
-        self._used = [*self._options.block_inputs, *(n for each in layouts for n in each.sweep)]
         self._used += [channel] if channel else []
         yield from self._try("taking over", self._take_over)
         for layout in layouts:
@@ -148,10 +158,43 @@ class _Course:
                 output, seen = True, str(error)
             yield finding("port direction", seen, not output)
             if output:
-                self._plans = [
-                    replace(plan, inputs=tuple(i for i in plan.inputs if i.number != port))
-                    for plan in self._plans
-                ]
+                self._leave_out(port)
+
+    def _inputs(self) -> list[Input]:
+        return [input for plan in self._plans for input in plan.inputs]
+
+    def _tested(self) -> dict[int, str]:
+        """The names of the inputs that get a test current."""
+        return dict.fromkeys(self._options.block_inputs, "block") | {
+            input.number: input.name
+            for input in self._inputs()
+            if input.thermocouple or input.needs_block or input.function in ("ohms2", "ohms4")
+        }
+
+    def _leave_live_inputs_out(self) -> Iterator[Finding]:
+        session, names = self._session, self._tested()
+        session.take_over(self._used)
+        with session.measuring():
+            live = live_ac_volts(session, sorted(names))
+        for number, volts in live.items():
+            self._leave_out(number)
+            seen = (
+                f"{names[number]} (input {number}) has {volts:.3g} V AC on it, so it is left out "
+                "of the trials. Check its wiring before `daqd run`, which would put a test current "
+                "into it"
+            )
+            yield finding("live inputs", seen, False)
+        if not live:
+            yield finding("live inputs", f"none on {scpi.channel_list(names)}", True)
+
+    def _leave_out(self, number: int) -> None:
+        self._left_out.add(number)
+        self._plans = [
+            replace(plan, inputs=tuple(i for i in plan.inputs if i.number != number))
+            for plan in self._plans
+        ]
+        shorts = tuple(n for n in self._options.block_inputs if n != number)
+        self._options = self._options.model_copy(update={"block": BlockInputs(input=shorts)})
 
     def _try(self, topic: str, trial: _Trial) -> Iterator[Finding]:
         """A trial that fails is a finding. Only an instrument that stays silent ends them all."""
@@ -170,11 +213,11 @@ class _Course:
 
     def _plain_channel(self) -> int | None:
         """One on which small DC volts may be read: a thermocouple if there is one."""
-        inputs = [input for plan in self._plans for input in plan.inputs]
+        inputs = self._inputs()
         channels = [input.number for input in inputs if input.thermocouple]
         channels += self._options.block_inputs
         channels += [i.number for i in inputs if i.function in ("volts", "ohms2", "ohms4")]
-        taken = {input.number for input in inputs}
+        taken = {input.number for input in inputs} | self._left_out
         channels += [
             number
             for slot, model in self._session.modules.items()
