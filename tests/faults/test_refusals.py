@@ -25,6 +25,7 @@ block = 23.0
 101 = { sensor = "K", temperature = 300.0 }
 105 = { ohms = 138.5055 }
 106 = { volts = 5.0 }
+108 = { ac_volts = 2.0, hertz = 400.0 }
 """
 INPUTS = (
     tc(101),
