@@ -8,6 +8,7 @@ import pytest
 from daqd.core.errors import DaqdError
 from tests.support.furnace import Furnace, config_of
 from tests.support.kiln import heater
+from tests.support.site import time_us
 from tests.support.waiting import wait_for
 
 TOP = 'top = { input = 101, sensor = "J" }'
@@ -134,3 +135,18 @@ def test_a_heater_is_off_while_the_window_behind_it_fills_again(kiln):
     kiln.sim.set("annex", reply_delay=0.4)
     kiln.wait_closed()
     assert kiln.site.status()["channels"]["smooth"]["quality"] == "missing"
+
+
+def test_a_window_and_an_integral_go_on_through_a_reload_and_a_rename(kiln):
+    channels = kiln.channels("yard")
+    channels["smooth"] = {"formula": 'average(far, "10 s")'}
+    channels["dose"] = {"formula": 'integral(far, "1 s")'}
+    kiln.start().wait_quality(smooth="good")
+    before = kiln.site.wait_scans("yard")[0]
+    rename(channels, "dose", "heat")
+    kiln.ask("reload")
+    (after,) = kiln.site.wait_scans("yard", accept=lambda row: "heat" in row["values"])
+    assert after["quality"]["smooth"] == "good"
+    elapsed_s = (time_us(after["time"]) - time_us(before["time"])) / 1e6
+    added = after["values"]["heat"] - before["values"]["dose"]
+    assert added == pytest.approx(300 * elapsed_s, rel=1e-3)
