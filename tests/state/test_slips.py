@@ -7,7 +7,7 @@ import pytest
 
 from daqd.core.errors import DaqdError
 from tests.support.furnace import Furnace, config_of
-from tests.support.kiln import heater
+from tests.support.kiln import heater, rename
 from tests.support.site import time_us
 from tests.support.waiting import wait_for
 
