@@ -9,6 +9,7 @@ from daqd.store.access import check_readable
 from daqd.store.schema import APPLICATION_ID, FORMAT_VERSION, migrate
 
 _KEPT_WAL_BYTES = 16_000_000
+_READER_CACHE_KIB = 256  # a reader passes each row once, so a larger cache only fills
 
 
 class DamagedError(sqlite3.DatabaseError):
@@ -92,6 +93,7 @@ def _open_read_only(path: Path, how: str, index_in_memory: bool = False) -> sqli
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")
         if not _check_format(connection, path):
             raise _EmptyError(f"{path}: the store is still empty")
+        connection.execute(f"PRAGMA cache_size = -{_READER_CACHE_KIB}")
         on_failure.pop_all()
     return connection
 
