@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from daqd.config.tables import AlarmTable
 from daqd.core.records import Numbers
+from daqd.processing.spells import NEVER_US, held_since_us
 
 Times = NDArray[np.int64]
 Values = Numbers
 Mask = NDArray[np.bool_]
 
-_NEVER_US = 2**62
 _INFINITY = np.float32("inf")
 _BUCKETS = 32  # a window's length is kept to within one of these
 
@@ -67,9 +67,9 @@ class Window:
         self._period_us = round(period_s * 1e6)
         self._hole_us = (2.5 * period_s + length_s / 4) * 1e6
         self._low, self._high = np.full((2, _BUCKETS + 1, channels), np.nan)
-        self._numbers = np.full(_BUCKETS + 1, -_NEVER_US)
-        self._last_us = -_NEVER_US
-        self._unbroken_since_us = _NEVER_US
+        self._numbers = np.full(_BUCKETS + 1, -NEVER_US)
+        self._last_us = -NEVER_US
+        self._unbroken_since_us = NEVER_US
 
     def add(self, times_us: Times, values: Values) -> tuple[Times, Values, Values]:
         """The window's extremes at the end of each bucket that these rows touch."""
@@ -139,27 +139,25 @@ class Trigger:
 
     def __init__(self, delay_s: float, channels: int) -> None:
         self._delay_us = round(delay_s * 1e6)
-        self.beyond_since_us = np.full(channels, _NEVER_US)
+        self.beyond_since_us = np.full(channels, NEVER_US)
         self.active = np.zeros(channels, np.bool_)
         # Since a failure, not yet seen to be back. Beyond the limit, such a channel gets no delay.
         self.held = np.zeros(channels, np.bool_)
 
     @property
     def delaying(self) -> bool:
-        return bool((self.due_us < _NEVER_US).any())
+        return bool((self.due_us < NEVER_US).any())
 
     @property
     def due_us(self) -> Times:
         """When each running delay ends."""
-        return np.where(self.active, _NEVER_US, self.beyond_since_us + self._delay_us)
+        return np.where(self.active, NEVER_US, self.beyond_since_us + self._delay_us)
 
     def __call__(self, verdict: Verdict, may_clear: Mask) -> Mask:
         """Where the condition had held for the delay. `may_clear` is by channel."""
         times_us, beyond = verdict.times_us, verdict.beyond
         steps = np.arange(len(times_us))[:, None]
-        last_inside = np.maximum.accumulate(np.where(beyond, -1, steps), axis=0)
-        began_us = np.append(times_us, _NEVER_US)[last_inside + 1]
-        began_us = np.where(last_inside < 0, np.minimum(self.beyond_since_us, began_us), began_us)
+        began_us = held_since_us(times_us, beyond, self.beyond_since_us)
         fired: Mask = beyond & (self.held | (times_us[:, None] - began_us >= self._delay_us))
         self.beyond_since_us = began_us[-1]
         last_fired = np.where(fired, steps, -1).max(axis=0)

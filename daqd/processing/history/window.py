@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from daqd.core.records import WAITING, Quality
 from daqd.processing.sheet import SUSPECT, Floats, Sheet, settled
+from daqd.processing.spells import NEVER_US, held_since_us
 
 Times = NDArray[np.int64]
 
@@ -20,7 +21,6 @@ FILLED_SHARE = 0.9
 SPANS_NEEDED = 2  # of earlier rows, for the very same digits
 _MARKS = 4096  # in a span. With more rows than this, a window's far end moves in steps
 _ROUNDING = 64 * np.finfo(np.float64).eps  # so that what stands still has a rate of 0
-_NEVER_US = 2**62
 
 
 class _Span:
@@ -102,10 +102,8 @@ class Window:
 
     def _may_wait(self, times_us: Times, waits: NDArray[np.bool_]) -> NDArray[np.bool_]:
         before_us = self._waiting_since_us
-        before_us = np.full(waits.shape[1], _NEVER_US) if before_us is None else before_us
-        last_end = np.maximum.accumulate(np.where(waits, -1, np.arange(len(waits))[:, None]))
-        since_us = np.append(times_us, _NEVER_US)[last_end + 1]
-        since_us = np.where(last_end < 0, np.minimum(before_us, since_us), since_us)
+        before_us = np.full(waits.shape[1], NEVER_US) if before_us is None else before_us
+        since_us = held_since_us(times_us, waits, before_us)
         self._waiting_since_us = since_us[-1]
         return np.asarray(waits & (times_us[:, None] - since_us <= self._longest_wait_us))
 
