@@ -17,7 +17,6 @@ from daqd.state.succession import origins_in
 
 T = TypeVar("T")
 
-_PRUNING_VERDICT_S = 2.5
 _PAUSES_KEPT = 16
 
 
@@ -48,7 +47,7 @@ class Operations:
             return "no change of keep or max_size is waiting"
         message = f"the new [store] limits apply now: {limits}"
         self._recorder.event("ack", "store", message, by=by)
-        await in_thread("operation", lambda: pruner.judged.wait(_PRUNING_VERDICT_S))
+        await in_thread("operation", pruner.wait_for_verdict)
         return message
 
     async def pause(self, scan: str | None, by: str) -> str:

@@ -17,7 +17,6 @@ from daqd.state import succession
 from daqd.store.space import nominal_bytes_per_s
 
 _RELOADED = Reason("reload", "the config was reloaded")
-_PRUNING_VERDICT_S = 2.5
 
 
 @dataclass(frozen=True)
@@ -74,9 +73,7 @@ class Reloader:
                 outcome = await self._reload(by)
             finally:
                 self._manager.tell("READY=1")
-        await in_thread(
-            "reload", lambda: self._context.store.pruner.judged.wait(_PRUNING_VERDICT_S)
-        )
+        await in_thread("reload", self._context.store.pruner.wait_for_verdict)
         waiting = self._context.state.snapshot().health.get("pruning")
         return f"{outcome}. Note that {waiting.message}" if waiting else outcome
 

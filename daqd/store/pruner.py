@@ -21,6 +21,7 @@ from daqd.store.positions import Positions
 from daqd_drivers.options import format_duration
 
 _DAY_S = 86400
+_VERDICT_S = 2.5
 _HARMLESS_SHARE = 0.1  # new limits that delete no more than this apply at once
 _SCANS_SHARE = 0.25  # of max_size: the least that is left to the scans, whatever the events take
 _REPORT_EVERY_S = {False: 600.0, True: 3600.0}  # by whether the pruned rows had been published
@@ -93,6 +94,10 @@ class Pruner:
             self._accepted = True
             self.judged.clear()
             return _describe(self._wanted)
+
+    def wait_for_verdict(self) -> None:
+        """Briefly, so that a reply can say what became of new limits."""
+        self.judged.wait(_VERDICT_S)
 
     def forget_sizes(self) -> None:
         """For a store that has been replaced."""
