@@ -34,11 +34,13 @@ def recall_stored(pipeline: Pipeline, store_path: Path, now_us: int) -> int:
 def _joined(blocks: Iterable[Block]) -> Iterator[Block]:
     for _, alike in itertools.groupby(blocks, lambda block: block.layout):
         run: list[Block] = []
+        rows = 0
         for block in alike:
             run.append(block)
-            if sum(map(len, run)) >= _ROWS_AT_ONCE:
+            rows += len(block)
+            if rows >= _ROWS_AT_ONCE:
                 yield Block.joined(run)
-                run = []
+                run, rows = [], 0
         if run:
             yield Block.joined(run)
 
